@@ -1,0 +1,157 @@
+"""The Fisher matrix of the echo, for any targets and arrays, from the Jacobian of its channel.
+
+The echo channel is Σₘ αₘ a_r(m) a_t(m)ᴴ. With Dₚ its derivative by parameter p,
+Fₚq = κ Re tr(Dₚᴴ D_q WWᴴ) and κ = 2L/σₛ².
+"""
+
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from . import _checks as check
+from ._checks import Complex, Real
+from .arrays import Array
+from .scenario import Scenario
+
+MAX_KERNEL_ENTRIES = 2**25  # (parameters × transmit directions)²; 53 line-array targets always fit
+
+
+def _span(array: Array, scenario: Scenario) -> tuple[Complex, Complex]:
+    """An orthonormal basis for the steering vectors and their derivatives, and these in it.
+
+    The second result has axes (target, value | by azimuth | by zenith, coordinate).
+    """
+    vectors = np.array(
+        [
+            [array.steering(t.azimuth, t.zenith), *array.derivatives(t.azimuth, t.zenith)]
+            for t in scenario.targets
+        ]
+    )
+    estimated = [[True, True, t.zenith is not None] for t in scenario.targets]
+    basis = np.linalg.qr(vectors[np.array(estimated)].T)[0]
+    return basis, vectors @ basis.conj()
+
+
+def jacobian(scenario: Scenario) -> tuple[Complex, Complex]:
+    """Return V (Nt, r) and E (parameters, ·, r) with κ DₚᴴD_q = V EₚᴴE_q Vᴴ.
+
+    The orthonormal columns of V span all the transmit directions that the echo depends on.
+    """
+    size = len(scenario.parameters)
+    directions = min(scenario.tx.size, size - len(scenario.targets))
+    if (size * directions) ** 2 > MAX_KERNEL_ENTRIES:
+        raise ValueError(
+            f"too many targets: {size} parameters times {directions} transmit directions "
+            f"is above the limit of {int(MAX_KERNEL_ENTRIES**0.5)}"
+        )
+    V, tx = _span(scenario.tx, scenario)
+    _, rx = _span(scenario.rx, scenario)
+
+    def outer(i: int, j: int) -> Complex:
+        return rx[:, i, :, None] * tx[:, j, None, :].conj()
+
+    alpha = np.array([t.reflection for t in scenario.targets])[:, None, None]
+    has_zenith = np.array([t.zenith is not None for t in scenario.targets])
+    G = outer(0, 0)
+    by_azimuth = alpha * (outer(1, 0) + outer(0, 1))
+    by_zenith = alpha * (outer(2, 0) + outer(0, 2))
+    kappa = 2 * scenario.snapshots / scenario.sensing_noise
+    return V, np.sqrt(kappa) * np.concatenate([by_azimuth, by_zenith[has_zenith], G, 1j * G])
+
+
+def _kernel(E: Complex) -> Complex:
+    """The Hermitian matrices Tₚq for which Fₚq = tr(Tₚq VᴴWWᴴV)."""
+    T = E.conj().mT[:, None] @ E
+    return np.ascontiguousarray((T + T.conj().mT) / 2)
+
+
+def _apply(kernel: Complex, Y: Complex) -> Real:
+    """F for the beams Y = VᴴW. A product for each draw, so that rounding ignores the batch."""
+    size = len(kernel)
+    R = (Y @ Y.conj().mT).reshape(*Y.shape[:-2], 1, -1)
+    F = R.view(float) @ kernel.reshape(size**2, -1).view(float).T
+    return F.reshape(*Y.shape[:-2], size, size)
+
+
+def fisher_information(scenario: Scenario, W: ArrayLike) -> Real:
+    """The Fisher matrix F for beams (..., Nt, streams), in the order of `scenario.parameters`."""
+    W = check.matrices("W", W, scenario.tx.size)
+    V, E = jacobian(scenario)
+    return _apply(_kernel(E), V.conj().T @ W)
+
+
+@dataclass(frozen=True)
+class Sensing:
+    """The sensing term as the solvers see it: for beams Y = VᴴW/√P, in well-scaled parameters.
+
+    The parameters are changed linearly so that F̃ = BᵀFB is the identity when YYᴴ = I/r. Then
+    F⁻¹ = B F̃⁻¹ Bᵀ, and the weighted trace of F⁻¹ is tr(weight F̃⁻¹). Whatever the units, and however
+    close the targets, F̃ is of order one.
+    """
+
+    V: Complex  # (Nt, r)
+    steering: Complex  # (r, targets): Vᴴa_t, scaled to unit norm
+    kernel: Complex  # (p, p, r, r): F̃ₚq = tr(kernel[p, q] YYᴴ)
+    B: Real  # (p, p)
+    weight: Real  # (p, p)
+
+    def fisher(self, Y: Complex) -> Real:
+        """F̃ for beams (..., r, streams)."""
+        return _apply(self.kernel, Y)
+
+    def inverse(self, Y: Complex) -> Real:
+        """F̃⁻¹. A ridge at the level of rounding keeps a singular draw from failing its batch."""
+        F = self.fisher(Y)
+        diagonal = np.einsum("...pp->...p", F)
+        diagonal += 1e-15 * diagonal.sum(-1, keepdims=True) + 1e-100
+        return np.linalg.inv(F)
+
+    def singular(self, Y: Complex, inverse: Real) -> np.ndarray:
+        """Whether the beams leave some parameter unobservable, given their F̃⁻¹."""
+        condition = np.einsum("...pp->...", self.fisher(Y)) * np.einsum("...pp->...", inverse)
+        return ~((condition > 0) & (condition < 1e13))
+
+    def quadratic(self, Phi: Real) -> Complex:
+        """The Hermitian Q (..., r, r) with tr(F̃Φ) = tr(YᴴQY): the paper's (Q + Qᴴ)/2."""
+        size, r = self.kernel.shape[1:3]
+        Q = Phi.reshape(*Phi.shape[:-2], 1, -1) @ self.kernel.reshape(size**2, -1).view(float)
+        return Q.view(complex).reshape(*Phi.shape[:-2], r, r)
+
+
+@lru_cache(maxsize=4)
+def sensing_model(scenario: Scenario) -> Sensing:
+    """Build the `Sensing` of a scenario, or say why no beam can locate its targets."""
+    V, E = jacobian(scenario)
+    E = E * np.sqrt(scenario.power)
+    J = np.ascontiguousarray(E).reshape(len(E), -1).view(float) / np.sqrt(V.shape[1])
+    norms = np.linalg.norm(J, axis=1)  # F = JJᵀ when the power is spread evenly over V
+    _require_an_effect(scenario, norms)
+    U, values, _ = np.linalg.svd(J / norms[:, None], full_matrices=J.shape[0] > J.shape[1])
+    if len(values) < len(J) or values[-1] < 1e-10 * values[0]:
+        tied = [name for name, u in zip(scenario.parameters, U[:, -1], strict=True) if abs(u) > 0.1]
+        raise ValueError(
+            f"targets are not identifiable: no beam can tell {', '.join(tied)} apart. Two targets "
+            "may be in one place, or the arrays too small; a zenith needs a planar array"
+        )
+    B = U / values / norms[:, None]
+    weights = np.ones(len(B)) if scenario.crb_weights is None else np.array(scenario.crb_weights)
+    a = np.array([scenario.tx.steering(t.azimuth, t.zenith) for t in scenario.targets]) @ V.conj()
+    steering = a.T / np.linalg.norm(a, axis=1)
+    return Sensing(V, steering, _kernel(np.tensordot(B.T, E, 1)), B, B.T * weights @ B)
+
+
+def _require_an_effect(scenario: Scenario, norms: Real) -> None:
+    """Refuse a parameter that does not move the echo, given the norms of the Jacobian's rows."""
+    norm = dict(zip(scenario.parameters, norms, strict=True))
+    for m, target in enumerate(scenario.targets):
+        echo = abs(target.reflection) * norm[f"re_alpha[{m}]"]
+        if echo == 0:
+            raise ValueError(f"targets[{m}] is not identifiable: with reflection 0 it has no echo")
+        for angle in ("azimuth", "zenith"):
+            if norm.get(f"{angle}[{m}]", echo) < 1e-6 * echo:
+                raise ValueError(
+                    f"targets[{m}] is not identifiable: the echo does not change with its {angle}. "
+                    "It is at endfire (or overhead), or the arrays have no extent that way"
+                )
