@@ -1,0 +1,41 @@
+title: Sensing and Communicating with One Beamformer
+author: The isaclib contributors
+copyright: "2026"
+only_build_toc_files: true
+exclude_patterns: [.venv, _build, build, dist, docs, "**.ipynb_checkpoints"]
+
+# The one repository setting. Give the address of the book's GitHub repository to get the
+# repository and Binder buttons; see docs/site.md.
+repository:
+  url: ""
+  branch: main
+
+execute:
+  execute_notebooks: force
+  timeout: 600
+  stderr_output: warn
+
+parse:
+  myst_enable_extensions: [colon_fence, dollarmath]
+
+sphinx:
+  extra_extensions:
+    - sphinx-mathjax-offline
+    - sphinx.ext.autodoc
+    - sphinx.ext.napoleon
+  local_extensions:
+    book_site: _ext
+  config:
+    language: en
+    myst_heading_anchors: 3
+    nb_execution_raise_on_error: true
+    nb_execution_show_tb: true
+    nb_merge_streams: true
+    nb_ipywidgets_js: {}
+    nb_mime_priority_overrides: [[html, application/vnd.jupyter.widget-view+json, null]]
+    autodoc_member_order: bysource
+    autodoc_typehints: none
+    html_theme_options:
+      home_page_in_toc: true
+      navbar_persistent: []  # without this the sidebar button does nothing
+      use_download_button: true

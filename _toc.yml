@@ -1,0 +1,31 @@
+# Chapter numbers are written in the titles, so that JupyterLab shows them too.
+format: jb-book
+root: chapters/01_welcome
+parts:
+  - caption: The model
+    chapters:
+      - file: chapters/02_arrays
+      - file: chapters/03_communications
+      - file: chapters/04_sensing
+      - file: chapters/05_joint_problem
+  - caption: The paper's method
+    chapters:
+      - file: chapters/06_lemmas
+      - file: chapters/07_sgpi
+      - file: chapters/08_sdr
+      - file: chapters/09_reproduction
+  - caption: Beyond the paper
+    chapters:
+      - file: chapters/10_faster
+      - file: chapters/11_many_targets
+      - file: chapters/12_estimation
+      - file: chapters/13_certificates
+      - file: chapters/14_own_channels
+      - file: chapters/15_playground
+  - caption: Appendices
+    chapters:
+      - file: chapters/notation
+      - file: chapters/differences
+      - file: chapters/api
+      - file: chapters/instructors
+      - file: chapters/bibliography
