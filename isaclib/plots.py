@@ -23,6 +23,7 @@ __all__ = ["COLORS", "beampattern", "show", "use_style"]
 #: One colour for each method, the same in every figure.
 COLORS = MappingProxyType(
     {
+        "pqn": "#0072b2",
         "newton": "#0072b2",
         "sgpi": "#d55e00",
         "sdr": "#009e73",
@@ -43,7 +44,7 @@ def use_style() -> None:
     mpl.rc("figure", figsize=(7.0, 3.4), facecolor="white")
     mpl.rc("figure.constrained_layout", use=True)
     mpl.rc("axes", grid=True, axisbelow=True, titlesize=10.5, facecolor="white")
-    mpl.rc("axes", prop_cycle=mpl.cycler(color=list(COLORS.values())))
+    mpl.rc("axes", prop_cycle=mpl.cycler(color=list(dict.fromkeys(COLORS.values()))))
     mpl.rc("axes.spines", top=False, right=False)
     mpl.rc("grid", color="#e3e3e3")
     mpl.rc("legend", fontsize=9, framealpha=0.9, edgecolor="none")
