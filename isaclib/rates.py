@@ -43,16 +43,14 @@ def rzf(H: ArrayLike, power: float, noise: ArrayLike = 1.0) -> Complex:
     H = check.channels(H)
     users = H.shape[-1]
     H = H * np.sqrt(check.positive("power", power) / users / check.noise("noise", noise, users))
-    return _share_equally(H @ regularised_inverse(H), power)
+    return _share_equally(H @ regularised_inverse(H.conj().mT @ H), power)
 
 
-def regularised_inverse(H: Complex) -> Complex:
-    """(I + HᴴH)⁻¹. It gives (I + HHᴴ)⁻¹H = H(I + HᴴH)⁻¹ without an Nt × Nt matrix."""
-    gram = H.conj().mT @ H
+def regularised_inverse(gram: Complex) -> Complex:
+    """(I + gram)⁻¹. With gram = HᴴH, (I + HHᴴ)⁻¹H = H(I + gram)⁻¹ needs no Nt × Nt matrix."""
+    identity = np.eye(gram.shape[-1])
     # The factor keeps twin users invertible when their gain is so high that 1 is rounded away.
-    diagonal = np.einsum("...kk->...k", gram)
-    diagonal[...] = 1 + diagonal * (1 + 1e-14)
-    return np.linalg.inv(gram)
+    return np.linalg.inv(identity + gram * (1 + 1e-14 * identity))
 
 
 def _share_equally(W: Complex, power: float) -> Complex:

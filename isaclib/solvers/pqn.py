@@ -1,7 +1,9 @@
 """Preconditioned quasi-Newton ascent on the sphere: the default solver.
 
 SGPI models the curvature by one number, its shift. Here the model for beam j is
-μI + δ Σ_{k≠j} βₖhₖhₖᴴ, the price of its power and of its interference, and L-BFGS learns the rest.
+μI - Q + δ Σ_{k≠j} βₖhₖhₖᴴ + δγⱼhⱼhⱼᴴ: the price of its power, less its use for sensing, plus the
+price of its interference and the bend of its own rate. One more term, shared by all beams, is the
+bend of tr F⁻¹. L-BFGS learns the rest.
 """
 
 from typing import NamedTuple
@@ -12,8 +14,9 @@ from .._checks import Complex, Real
 from ..rates import regularised_inverse
 from .problem import Problem, Run, inner, keep, project
 
-MEMORY = 8  # pairs of a step and its change in gradient that L-BFGS remembers
-REFRESH = 1
+MEMORY = 16  # pairs of a step and its change in slope that L-BFGS remembers
+REFRESH = 4  # steps that share one model, which costs about as much as a step
+SENSING_SHARE = 0.85  # Q may cancel this much of μI and no more, so the model stays definite
 
 
 class State(NamedTuple):
@@ -24,66 +27,95 @@ class State(NamedTuple):
     scale: Real
     slope: Complex  # the gradient along the sphere
     mu: Real  # the gradient across it, which is the multiplier of the power constraint
+    xi: Real
     beta: Real
+    Q: Complex
 
 
-class Curvature(NamedTuple):
-    """The inverse of the curvature model, in the factors of the Woodbury identity."""
+class Model(NamedTuple):
+    """The inverse of the curvature model: a common matrix, and corrections of rank one."""
 
-    G: Complex  # H diag(√(δβ/μ))
-    CGh: Complex  # CGᴴ, where C = (I + GᴴG)⁻¹
-    own: Complex  # C, with each column divided by its diagonal entry
-    mu: Real
+    common: Complex  # (μI - Q + δHΣ₂Hᴴ)⁻¹
+    own: Complex  # column j corrects it for beam j, whose own user weighs γⱼ and not βⱼ
+    bend: Complex  # the correction for the bend of tr F⁻¹
 
 
 def measure(problem: Problem, X: Complex) -> State:
     """Evaluate the objective and its slope."""
     point = problem.at(X)
     gradient = problem.gradient(X, point)
-    mu = inner(X, gradient)
-    return State(X, point.objective, point.scale, gradient - mu * X, mu, point.beta)
+    mu = np.abs(inner(X, gradient))  # δ Σ βₖ + tr F⁻¹, so only rounding can make it negative
+    slope = gradient - mu * X
+    return State(X, point.objective, point.scale, slope, mu, point.xi, point.beta, point.Q)
 
 
-def curvature(problem: Problem, state: State) -> Curvature:
-    """Factor the model. One K × K inverse serves all the beams."""
-    mu = np.maximum(state.mu, 1e-12 * state.scale[:, None, None])
-    G = problem.H * np.sqrt(problem.delta * state.beta[:, None, :] / mu)
-    C = regularised_inverse(G)
-    return Curvature(G, C @ G.conj().mT, C / C.diagonal(0, 1, 2)[:, None, :], mu)
+def build_model(problem: Problem, state: State) -> Model:
+    """Invert the model by the Woodbury identity: one K × K inverse serves all the beams."""
+    X, mu, xi, Q, r = state.X, state.mu, state.xi, state.Q, problem.r
+    n, users = problem.H.shape[1:]
+    share = np.minimum(SENSING_SHARE * inner(Q, Q) ** -0.5, 1 / mu)
+    inverse = np.eye(n, dtype=complex) / mu
+    inverse[:, :r, :r] = np.linalg.inv(np.eye(r) - share * Q) / mu
+
+    G = problem.H * np.sqrt(problem.delta * state.beta)[:, None, :]
+    AG = inverse @ G
+    C = regularised_inverse(G.conj().mT @ AG)
+    P = AG @ C
+    kept = np.maximum(xi - 1, 0) / (xi * (xi + 1) + 1e-300)  # γ/β
+    own = np.zeros_like(X)
+    own[:, :, :users] = P * (kept / (1 - kept) + np.abs(C.diagonal(0, 1, 2)))[:, None, :] ** -0.5
+    common = inverse - P @ AG.conj().mT
+
+    pull = np.zeros_like(X)
+    pull[:, :r] = Q @ X[:, :r]
+    trace = inner(X, pull)
+    pull -= trace * X
+    bend = precondition(common, own, pull)
+    return Model(common, own, bend * (trace / 4 + np.abs(inner(pull, bend))) ** -0.5)
 
 
-def precondition(model: Curvature, slope: Complex) -> Complex:
+def precondition(common: Complex, own: Complex, slope: Complex) -> Complex:
     """Apply the inverse of each beam's model to its column of `slope`."""
-    U = model.CGh @ slope
-    U[:, :, : U.shape[1]] -= model.own * U.diagonal(0, 1, 2)[:, None, :]  # leave out its own user
-    return (slope - model.G @ U) * (1 / model.mu)
+    return common @ slope + own * np.vecdot(own, slope, axis=1, keepdims=True)
 
 
-def direction(model: Curvature, slope: Complex, memory: list[tuple]) -> Complex:
-    """The two-loop recursion of L-BFGS, around the preconditioner."""
-    q, weights = slope.reshape(len(slope), -1).view(float).copy(), []
+def direction(model: Model, slope: Complex, memory: list[tuple[Real, Real]]) -> Complex:
+    """The two-loop recursion of L-BFGS, with the model in the middle."""
+    step = slope.copy()
+    flat, weights = _flat(step), []
     for s, y in reversed(memory):
-        weights.append(np.vecdot(s, q, keepdims=True))
-        q -= weights[-1] * y
-    q = precondition(model, q.view(complex).reshape(slope.shape)).reshape(len(q), -1).view(float)
+        weights.append(np.vecdot(s, flat, keepdims=True))
+        flat -= weights[-1] * y
+    step = precondition(model.common, model.own, step) - model.bend * inner(model.bend, step)
+    flat = _flat(step)
     for s, y in memory:
-        q += (weights.pop() - np.vecdot(y, q, keepdims=True)) * s
-    return q.view(complex).reshape(slope.shape)
+        flat += (weights.pop() - np.vecdot(y, flat, keepdims=True)) * s
+    return step
 
 
-def remember(old: State, new: State) -> tuple[Real, Real]:
-    """The step s and the fall y in slope, scaled to s·y = 1; zeros if f did not bend downwards."""
-    s = (new.X - old.X).reshape(len(old.X), -1).view(float)
-    y = (old.slope - new.slope).reshape(len(s), -1).view(float)
+def remember(old: State, new: State) -> tuple[Real, Real, np.ndarray]:
+    """The step s and the fall y in slope, scaled to s·y = 1, and whether f bent downwards.
+
+    Where it did not, s and y are zero, which L-BFGS passes over.
+    """
+    s, y = _flat(new.X - old.X), _flat(old.slope - new.slope)
     bend = np.vecdot(s, y, keepdims=True)
-    factor = np.where(bend > 0, bend, np.inf) ** -0.5
-    return factor * s, factor * y
+    concave = bend > 0
+    factor = np.where(concave, bend, np.inf) ** -0.5
+    s *= factor
+    y *= factor
+    return s, y, concave[:, 0]
+
+
+def _flat(A: Complex) -> Real:
+    """A view of each draw as one real vector."""
+    return A.reshape(len(A), -1).view(float)
 
 
 def run(
     problem: Problem,
     X: Complex,
-    tol: float = 1e-9,
+    tol: float = 1e-8,
     max_iterations: int = 5000,
     history: bool = False,
 ) -> Run:
@@ -92,38 +124,44 @@ def run(
     Each pass tries one step on every draw. A draw whose objective would not rise stays put and
     tries a shorter step in the next pass, so none waits for another's line search.
     """
-    result = Run(X.copy(), np.full(len(X), max_iterations), np.zeros(len(X), bool))
-    active, length = np.arange(len(X)), np.ones((len(X), 1, 1))
+    result = Run(X.copy(), np.zeros(len(X), int), np.zeros(len(X), bool))
+    active, length = np.arange(len(X)), np.ones(len(X))
     state = measure(problem, X)
-    memory: list[tuple] = []
+    memory: list[tuple[Real, Real]] = []
     record = [state.objective]
 
     for iteration in range(max_iterations + 1):
         if iteration % REFRESH == 0:
-            model = curvature(problem, state)
+            model = build_model(problem, state)
         step = direction(model, state.slope, memory)
-        gain = inner(state.slope, step)
-        # A step cut to nothing means that rounding hides whatever gain is left.
-        done = (np.abs(gain).ravel() <= tol * state.scale) | (length.ravel() < 1e-12)
-        if iteration == max_iterations or done.all():
+        gain = np.abs(inner(state.slope, step).ravel())
+        # Measure against δ·sum rate. When that is the small term, f is nearly flat in the ways of
+        # sharing power among users, and the model underrates the gain by the same proportion.
+        rate = (state.scale + state.objective) / 2
+        done = gain <= tol * (rate + 1e-3 * state.scale)
+        done |= length * gain < 1e-17 * state.scale  # rounding hides whatever is left
+        if (finished := np.count_nonzero(done)) or iteration == max_iterations:
             result.X[active], result.converged[active] = state.X, done
             result.iterations[active] = iteration
-            break
-        if done.any():
-            ended, go = active[done], np.flatnonzero(~done)
-            result.X[ended], result.converged[ended] = state.X[done], True
-            result.iterations[ended] = iteration
+            if finished == len(done) or iteration == max_iterations:
+                break
+            go = np.flatnonzero(~done)
             active, length, step, gain = active[go], length[go], step[go], gain[go]
             problem, memory = problem.take(go), [(s[go], y[go]) for s, y in memory]
-            state, model = State(*(a[go] for a in state)), Curvature(*(a[go] for a in model))
+            state, model = State(*(a[go] for a in state)), Model(*(a[go] for a in model))
 
-        length = np.minimum(length, inner(step, step) ** -0.5)  # turn by 45 degrees at most
-        new = measure(problem, project(state.X + length * step))
-        accept = new.objective > state.objective + 1e-4 * np.abs(length * gain).ravel()
+        taken = length * np.minimum(inner(step, step).ravel() ** -0.5, 1)  # ‖X‖ is only 1
+        new = measure(problem, project(state.X + taken[:, None, None] * step))
+        accept = new.objective > state.objective + 1e-4 * taken * gain
         if not accept.all():
+            if (misled := ~accept & (length < 0.1)).any():  # refused thrice: forget the memory
+                for s, y in memory:
+                    s[misled] = y[misled] = 0
             new = State(*(keep(accept, a, b) for a, b in zip(new, state, strict=True)))
-        memory = [*memory[1 - MEMORY :], remember(state, new)]
-        state, length = new, np.where(accept[:, None, None], np.minimum(4 * length, 1), length / 4)
+        s, y, concave = remember(state, new)
+        state, memory = new, [*memory[1 - MEMORY :], (s, y)]
+        # Where f bends upwards, as on the way out of a saddle, steps may outgrow the model's.
+        length = np.where(accept, np.minimum(4 * length, np.where(concave, 1, 1e6)), length / 4)
         if history:
             record.append(record[-1].copy())
             record[-1][active] = state.objective

@@ -21,14 +21,14 @@ def surrogate(problem: Problem, point: Point) -> tuple[Complex, Complex]:
 def power_iteration(
     M: Complex, linear: Complex, X: Complex, extra: Real, steps: int, record: bool
 ) -> tuple[Complex, Real]:
-    """Repeat X ← Π(δHΣ₁ + AX). With `record`, also return the surrogate before and after each."""
+    """Repeat X ← Π(δHΣ₁ + AX). Return X, and the surrogate: at both ends, or all along."""
     shift = extra - np.linalg.eigvalsh(M)[:, 0]  # the least λ that makes A ⪰ 0, plus the safeguard
     # Where M is a multiple of I and δ = 0, the least shift would leave nothing to project.
     shift += 1e-12 * np.abs(shift)
     A = M + shift[:, None, None] * np.eye(M.shape[1])
     values = np.zeros((len(X), steps + 1))
     for step in range(steps + 1):
-        if record:
+        if record or step in (0, steps):
             values[:, step] = inner(X, M @ X + 2 * linear).ravel()
         if step < steps:
             X = project(linear + A @ X)
@@ -59,12 +59,16 @@ def run(
         trial, values = power_iteration(M, linear, X, extra, inner_steps, history)
         new = problem.at(trial)
         change = new.objective - point.objective
-        done = np.abs(change) <= tol * (point.scale if stop == "relative" else 1)
+        if stop == "absolute":
+            done = np.abs(change) <= tol
+        else:  # the surrogate must have settled too, or a leap across the peak would look like rest
+            done = np.maximum(np.abs(change), values[:, -1] - values[:, 0]) <= tol * point.scale
 
         # The surrogate is tangent to the objective but not below it, so a step can overshoot.
         # Such a step is refused, and a larger shift makes the next one shorter.
         accept = (change >= 0) | (not safeguard)
-        extra = np.where(accept, extra / 2, np.maximum(4 * extra, point.scale))
+        cap = 1e3 * inner(new.Q, new.Q).ravel() ** 0.5  # or a shift from a steep place would linger
+        extra = np.where(accept, np.minimum(extra / 2, cap), np.maximum(4 * extra, point.scale))
         start = point.objective
         X = keep(accept, trial, X)
         point = Point(*(keep(accept, a, b) for a, b in zip(new, point, strict=True)))

@@ -8,9 +8,10 @@ from .._checks import Complex, Real
 from ..channels import rayleigh
 from ..fisher import Sensing
 from ..rates import regularised_inverse
-from .problem import Problem, project
+from .problem import Problem, keep, project
 
-TINY = 1e-150
+CANDIDATES = 20  # starts that a restart scores before it climbs from one
+MOVES = [(1, 1), (1, 1), (1, 1), (0, 1), (0, 1), (1, 0), (2, 2), (2, 2), (2, 1), (1, 2)]  # on, off
 
 
 @lru_cache(maxsize=16)
@@ -21,7 +22,7 @@ def _generic(rows: int, columns: int) -> Complex:
 
 
 def _unit(X: Complex, axis: int) -> Complex:
-    return X * (np.vecdot(X, X, axis=axis, keepdims=True).real + TINY) ** -0.5
+    return X * (np.vecdot(X, X, axis=axis, keepdims=True).real + 1e-300) ** -0.5
 
 
 def require_enough_streams(sensing: Sensing, streams: int) -> None:
@@ -47,13 +48,14 @@ def blend(problem: Problem, served: Real, noise: Complex) -> Complex:
     number = served.sum(axis=1)[:, None, None]
     G = H * served[:, None, :] * number**-0.5
     X = np.zeros((*H.shape[:2], problem.streams), complex)
-    X[:, :, :users] = _unit(G @ regularised_inverse(G), axis=1) * number**-0.5
+    X[:, :, :users] = _unit(G @ regularised_inverse(G.conj().mT @ G), axis=1) * number**-0.5
     X += noise
     # Add to what each beam already sends at each target, in phase with it.
     toward = project(a @ _unit(a.conj().T @ X[:, :r], axis=2))
-    # If that takes a share p of the power, f is roughly δK log(1 - p) - c/p. Take the best p.
+    # If that takes a share p of the power, f is roughly δK log(1 - p) - c/p. Take the best p,
+    # short of 1, which would wipe out the noise.
     c = np.trace(problem.sensing.weight) / r
-    share = 2 / (1 + np.sqrt(1 + 4 * problem.delta * number / c))
+    share = np.minimum(2 / (1 + np.sqrt(1 + 4 * problem.delta * number / c)), 0.9)
     present = np.linalg.norm(a.conj().T @ X[:, :r], axis=(1, 2), keepdims=True) / a.shape[1] ** 0.5
     X *= np.sqrt(1 - share)
     X[:, :r] += np.maximum(np.sqrt(share) - present * np.sqrt(1 - share), 0) * toward
@@ -67,22 +69,23 @@ def first_start(problem: Problem) -> Complex:
 
 
 def restart(problem: Problem, best: Complex, rng: np.random.Generator) -> Complex:
-    """A start that serves nearly the same users as `best`: one fewer, one more, or a swap.
+    """A start that serves nearly the same users as `best`.
 
-    All draws use the same random numbers, so that none depends on its place in the batch.
+    Switch a few users on and a few off, in several random ways, and take the one that starts
+    highest. All draws use the same random numbers, so none depends on its place in the batch.
     """
-    _, n, users = problem.H.shape
+    draws, n, users = problem.H.shape
     xi = problem.at(best).xi
     served = xi > 1e-3 * xi.max(axis=1, keepdims=True)
-    luck = np.exp(rng.normal(size=users))
-    weakest = np.where(served, np.log1p(xi) * luck**0.5, np.inf).argmin(axis=1)
-    gain = np.linalg.norm(problem.H, axis=1)
-    newcomer = np.where(served, -1, gain * luck**0.3).argmax(axis=1)
-    move = rng.choice(["drop", "add", "swap"], p=[0.3, 0.2, 0.5])
-    draws = np.arange(len(best))
-    if move != "drop":
-        served[draws, newcomer] = True
-    if move != "add":
-        served[draws, weakest] = served.sum(axis=1) == 1
-    noise = project(rayleigh(n, problem.streams, 1, rng))
-    return blend(problem, np.where(served, 1.0, 0.0) + TINY, 0.1 * noise)
+    noise = 0.1 * project(rayleigh(n, problem.streams, 1, rng))
+    add, drop = rng.choice(MOVES)
+    X, highest = best, np.full(draws, -np.inf)
+    for _ in range(min(CANDIDATES, users ** (add + drop))):
+        order = rng.permutation(users)
+        on = served[:, order]
+        on = np.where(on, on.cumsum(axis=1) > drop, (~on).cumsum(axis=1) <= add)
+        on[:, 0] |= ~on.any(axis=1)
+        trial = blend(problem, on[:, order.argsort()].astype(float), noise)
+        value = problem.at(trial).objective
+        X, highest = keep(value > highest, trial, X), np.maximum(value, highest)
+    return X
