@@ -19,10 +19,10 @@ parse:
   myst_enable_extensions: [colon_fence, dollarmath]
 
 sphinx:
+  recursive_update: true
   extra_extensions:
     - sphinx-mathjax-offline
     - sphinx.ext.autodoc
-    - sphinx.ext.napoleon
   local_extensions:
     book_site: _ext
   config:
@@ -35,7 +35,8 @@ sphinx:
     nb_mime_priority_overrides: [[html, application/vnd.jupyter.widget-view+json, null]]
     autodoc_member_order: bysource
     autodoc_typehints: none
+    autodoc_preserve_defaults: true
+    default_role: literal
     html_theme_options:
       home_page_in_toc: true
       navbar_persistent: []  # without this the sidebar button does nothing
-      use_download_button: true

@@ -24,7 +24,6 @@ __all__ = ["COLORS", "beampattern", "show", "use_style"]
 COLORS = MappingProxyType(
     {
         "pqn": "#0072b2",
-        "newton": "#0072b2",
         "sgpi": "#d55e00",
         "sdr": "#009e73",
         "paper": "#e69f00",
@@ -44,7 +43,7 @@ def use_style() -> None:
     mpl.rc("figure", figsize=(7.0, 3.4), facecolor="white")
     mpl.rc("figure.constrained_layout", use=True)
     mpl.rc("axes", grid=True, axisbelow=True, titlesize=10.5, facecolor="white")
-    mpl.rc("axes", prop_cycle=mpl.cycler(color=list(dict.fromkeys(COLORS.values()))))
+    mpl.rc("axes", prop_cycle=mpl.cycler(color=list(COLORS.values())))
     mpl.rc("axes.spines", top=False, right=False)
     mpl.rc("grid", color="#e3e3e3")
     mpl.rc("legend", fontsize=9, framealpha=0.9, edgecolor="none")
@@ -80,7 +79,8 @@ def _encode(figure: Figure, dpi: int, colors: int) -> str:
     canvas.draw()
     image = pillow.fromarray(np.asarray(canvas.buffer_rgba())).convert("RGB")
     file = io.BytesIO()
-    image.quantize(colors, pillow.Quantize.FASTOCTREE).save(file, "webp", lossless=True, method=1)
+    image = image.quantize(colors, pillow.Quantize.FASTOCTREE)
+    image.save(file, "webp", lossless=True, method=1, quality=20)  # low effort, the same size
     return "data:image/webp;base64," + base64.b64encode(file.getvalue()).decode()
 
 

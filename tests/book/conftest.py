@@ -1,0 +1,43 @@
+"""Fixtures for the tests of the book."""
+
+import os
+import re
+from pathlib import Path
+
+import pytest
+
+from tools import browser, chapter
+
+
+def unavailable(reason):
+    if os.environ.get("ISAC_REQUIRE_BROWSER") == "1":
+        pytest.fail(reason)
+    pytest.skip(reason)
+
+
+# Not for the whole session: Playwright holds an event loop, and nbval needs to start its own.
+@pytest.fixture(scope="module")
+def chromium():
+    if browser.find_chromium() is None:
+        unavailable("no Chromium on PATH: install it, or set ISAC_CHROMIUM to it")
+    with browser.chromium() as instance:
+        yield instance
+
+
+@pytest.fixture(scope="session")
+def site():
+    directory = Path(os.environ.get("ISAC_SITE", chapter.ROOT / "_build" / "html")).resolve()
+    if not (directory / "index.html").exists():
+        unavailable(f"no site in {directory}: run `make book`")
+    return directory
+
+
+@pytest.fixture(scope="session")
+def example(tmp_path_factory):
+    """The example chapter of docs/chapters.md, as a notebook."""
+    guide = (chapter.ROOT / "docs" / "chapters.md").read_text(encoding="utf-8")
+    text = tmp_path_factory.mktemp("text") / "example.md"
+    text.write_text(re.search(r"(?s)````markdown\n(.*)````", guide)[1], encoding="utf-8")
+    notebook = tmp_path_factory.mktemp("example") / "02_arrays.ipynb"
+    chapter.convert(text, notebook)
+    return notebook

@@ -1,0 +1,171 @@
+"""Figures and explorers, as a notebook displays them."""
+
+import base64
+import io
+import json
+import subprocess
+import sys
+
+import matplotlib
+import matplotlib.pyplot as plt
+import numpy as np
+import pytest
+from bs4 import BeautifulSoup
+from matplotlib.figure import Figure
+from PIL import Image
+
+from isaclib import plots
+from isaclib.explorers import Slider, explore
+from isaclib.solvers.driver import METHODS
+
+WORDS = {"caption": "A caption.", "alt": "A flat colour."}
+
+
+@pytest.fixture
+def shown(monkeypatch):
+    """All that is displayed."""
+    items = []
+    monkeypatch.setattr("IPython.display.display", lambda item, **options: items.append(item))
+    monkeypatch.delenv("ISAC_STATIC", raising=False)
+    return items
+
+
+@pytest.fixture(params=["0", "1"], ids=["live", "static"])
+def either_mode(request, shown, monkeypatch):
+    monkeypatch.setenv("ISAC_STATIC", request.param)
+
+
+def swatch(red=0, blue=0):
+    return Figure(figsize=(0.2, 0.2), facecolor=(red / 255, 0, blue / 255))
+
+
+def red_and_blue(uri):
+    image = Image.open(io.BytesIO(base64.b64decode(uri.split(",")[1]))).convert("RGB")
+    return image.getpixel((5, 5))[::2]
+
+
+def parse(markup):
+    return BeautifulSoup(markup, "html.parser")
+
+
+def test_importing_changes_no_matplotlib_setting():
+    code = (
+        "import matplotlib as m; before = repr(m.rcParams); "
+        "import isaclib.plots, isaclib.explorers; assert repr(m.rcParams) == before"
+    )
+    assert subprocess.run([sys.executable, "-c", code]).returncode == 0
+
+
+def test_the_style_is_opaque_white_and_each_solver_has_its_own_colour():
+    with matplotlib.rc_context({"figure.facecolor": "none"}):
+        plots.use_style()
+        assert Figure().get_facecolor() == (1, 1, 1, 1)
+    assert len({plots.COLORS[method] for method in METHODS}) == len(METHODS)
+
+
+def test_beampattern_plots_decibels_against_degrees():
+    ax = Figure().subplots()
+    plots.beampattern(ax, [-np.pi / 2, 0, np.pi / 6], [0, 100, 1], floor=-30, label="beam")
+    np.testing.assert_allclose(ax.lines[0].get_xydata(), [[-90, -30], [0, 20], [30, 0]])
+    assert ax.lines[0].get_label() == "beam"
+
+
+def test_show_escapes_its_text_marks_maths_and_closes_the_figure(shown):
+    matplotlib.use("agg")
+    figure = plt.figure(figsize=(0.2, 0.2))
+    plots.show(figure, caption="When $a<b$ & <i>", alt='A "blank"')
+    page = parse(shown[0]["text/html"])
+    assert page.img["alt"] == 'A "blank"'
+    assert page.figcaption.text == r"When \(a<b\) & <i>"
+    assert not plt.fignum_exists(figure.number)
+
+
+@pytest.mark.parametrize("word", ["caption", "alt"])
+def test_show_needs_a_caption_and_alt_text(shown, word):
+    with pytest.raises(ValueError, match=f"{word} is empty"):
+        plots.show(swatch(), **{**WORDS, word: " "})
+
+
+def test_static_frames_run_with_the_last_slider_fastest(shown, monkeypatch):
+    monkeypatch.setenv("ISAC_STATIC", "1")
+    red = Slider("Red", range(256), unit="of 255", start=100, static=[0, 100, 200])
+    explore(swatch, red=red, blue=Slider("Blue", [10, 90], start=10), **WORDS)
+    page = parse(shown[0]["text/html"])
+    frames = [red_and_blue(uri) for uri in json.loads(page.script.string)]
+    assert frames == [(r, b) for r in (0, 100, 200) for b in (10, 90)]
+    assert red_and_blue(page.img["src"]) == (100, 10)
+    controls = [(i["aria-label"], i["value"], i["aria-valuetext"]) for i in page.select("input")]
+    assert controls == [("Red", "1", "100 of 255"), ("Blue", "0", "10")]
+
+
+def test_a_live_explorer_draws_only_the_ends_and_then_on_demand(shown):
+    drawn = []
+    explore(lambda red: drawn.append(red) or swatch(red), red=Slider("Red", range(201)), **WORDS)
+    assert sorted(drawn) == [0, 100, 200]
+    slider, picture = shown[0].children
+    slider.value = 37
+    assert red_and_blue(parse(picture.value).img["src"]) == (37, 0)
+
+
+def test_two_explorers_share_nothing(shown):
+    slider = Slider("Level", [0, 50, 100])
+    explore(swatch, red=slider, **WORDS)
+    explore(swatch, blue=slider, **WORDS)
+    first, second = shown[0].children, shown[2].children
+    first[0].value = 100
+    assert red_and_blue(parse(first[1].value).img["src"]) == (100, 0)
+    assert red_and_blue(parse(second[1].value).img["src"]) == (0, 50)
+
+
+@pytest.mark.parametrize("bad", [0, 4])
+def test_a_fault_at_either_end_raises(either_mode, bad):
+    with pytest.raises(ZeroDivisionError):
+        explore(lambda x: swatch(abs(200 // (x - bad))), x=Slider("x", range(5)), **WORDS)
+
+
+def test_a_fault_inside_the_range_fails_the_build_and_is_shown_live(shown, monkeypatch):
+    def draw(x):
+        return swatch(abs(200 // (x - 1)))
+
+    explore(draw, x=Slider("x", range(5)), **WORDS)
+    slider, picture = shown[0].children
+    with pytest.raises(ZeroDivisionError):
+        slider.value = 1
+    assert "ZeroDivisionError" in picture.value
+    monkeypatch.setenv("ISAC_STATIC", "1")
+    with pytest.raises(ZeroDivisionError):
+        explore(draw, x=Slider("x", range(5)), **WORDS)
+
+
+def test_a_slider_that_moves_nothing_raises(either_mode):
+    sliders = {"red": Slider("Red", [0, 99]), "idle": Slider("Idle", [1, 2, 3])}
+    with pytest.raises(ValueError, match="'Idle' never changes"):
+        explore(lambda red, idle: swatch(red), **sliders, **WORDS)
+
+
+def test_a_slider_may_look_the_same_at_its_ends_and_middle(either_mode, shown):
+    explore(lambda x: swatch(99 * (x % 2)), x=Slider("x", range(5)), **WORDS)
+    assert shown
+
+
+def test_misuse_names_the_cure(shown, monkeypatch):
+    monkeypatch.setenv("ISAC_STATIC", "1")
+    with pytest.raises(ValueError, match="needs a slider"):
+        explore(swatch, **WORDS)
+    with pytest.raises(ValueError, match="return fig"):
+        explore(lambda x: None, x=Slider("x", [1, 2]), **WORDS)
+    with pytest.raises(ValueError, match="256 frames.*static="):
+        explore(swatch, red=Slider("Red", range(256)), **WORDS)
+
+
+@pytest.mark.parametrize(
+    "arguments",
+    [{"values": [1]}, {"values": [1, 1]}, {"start": 5}, {"start": 2, "static": [1, 3]}],
+)
+def test_bad_slider(arguments):
+    with pytest.raises(ValueError, match="slider 'x'"):
+        Slider("x", **{"values": [1, 2, 3], **arguments})
+
+
+def test_start_is_found_despite_rounding():
+    assert Slider("x", np.linspace(0, 1, 11), start=0.3).start == 0.3
