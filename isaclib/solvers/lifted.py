@@ -1,0 +1,216 @@
+"""The convex program behind SDR, `minimize_crb` and branch and bound.
+
+Each beam xⱼ is lifted to a matrix Xⱼ ⪰ 0, with Σ tr Xⱼ = 1. Received powers and F are then linear
+in the Xⱼ, and the program is
+
+    maximise    δ Σ log zₖ - Σ tr(Cⱼ Xⱼ) - tr F⁻¹
+    subject to  zₖ ≤ 1 + Σⱼ mixₖⱼ hₖᴴXⱼhₖ,  and  lowₖ ≤ zₖ ≤ highₖ.
+
+cvxpy is given its Lagrange dual, which has far fewer variables and so compiles in far less memory:
+
+    minimise    μ + Σ νₖ + Σ max(δ log zₖ - νₖzₖ) - 2 tr(Yᵀ weight^½),  each max over zₖ's range,
+    subject to  Φ ⪰ YYᵀ,  and  μI + Cⱼ ⪰ Q(Φ) + Σₖ νₖ mixₖⱼ hₖhₖᴴ  for each j.
+
+The solver returns both solutions: Xⱼ is the multiplier of the j-th of the last constraints.
+"""
+
+from functools import lru_cache
+from threading import Lock
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .._checks import Complex, Real
+from .._extras import require
+from .problem import Point, Problem
+
+MAX_DIMENSION = 64
+MAX_ENTRIES = 2**14  # in all the lifted matrices together
+MAX_COEFFICIENTS = 2**21  # entries × linear functions of them
+MAX_COMPILED = 5e6  # variables × parameters; a larger program is compiled at each solve
+SHORTFALL_PRICE = 1e3  # z may break its constraint at this price, so that no box is infeasible
+
+# Options, and the statuses accepted. "Inaccurate" is within 1e-4 for Clarabel; for SCS, anything.
+SOLVERS: dict[str, tuple[dict, tuple]] = {
+    "CLARABEL": ({"max_threads": 1}, ("optimal", "optimal_inaccurate")),
+    "SCS": ({"eps_abs": 1e-6, "eps_rel": 1e-6, "max_iters": 10_000}, ("optimal",)),
+}
+_CVXPY = Lock()  # a compiled program is shared, and holds its parameters
+
+
+class Lifted(NamedTuple):
+    """A solution of the program, with the multipliers that a certificate is built from."""
+
+    X: Complex  # (matrices, n, n)
+    z: Real
+    nu: Real  # of the constraints on z
+    Y: Real  # of the Schur complement: F̃⁻¹ weight^½ at the optimum
+
+
+def require_small(dimension: int, matrices: int, functions: int = 1) -> None:
+    """Refuse a lifted problem that would exhaust time or memory."""
+    entries = matrices * dimension**2
+    if dimension > MAX_DIMENSION or entries > min(MAX_ENTRIES, MAX_COEFFICIENTS // functions):
+        raise ValueError(
+            f"too large for semidefinite relaxation: {matrices} matrices of {dimension} × "
+            f"{dimension}. The limit is {MAX_DIMENSION} rows and {MAX_ENTRIES} entries in all, "
+            "and lower with many targets. Use fewer users or targets, keep subspace=True, or use "
+            "solve with its default method"
+        )
+
+
+def root(A: np.ndarray, power: float = 0.5) -> np.ndarray:
+    """A power of Hermitian matrices, whose eigenvalues are first raised to the rounding level."""
+    values, U = np.linalg.eigh(A)
+    values = np.maximum(values, 1e-16 * np.abs(values[..., -1:]) + 1e-200)
+    return U * values[..., None, :] ** power @ U.conj().mT
+
+
+def outers(X: Complex) -> Complex:
+    """xxᴴ for each column x of X (n, columns), shape (columns, n, n)."""
+    return np.einsum("ak,bk->kab", X, X.conj())
+
+
+@lru_cache(maxsize=8)
+def _compile(n: int, matrices: int, users: int, p: int) -> Any:
+    """The dual program for one size. All its data are parameters, so cvxpy compiles it once."""
+    cp = require("cvxpy", "convex")
+    mu, Phi = cp.Variable(1), cp.Variable((p, p), symmetric=True)
+    nu, Y = cp.Variable(users, nonneg=True, name="nu"), cp.Variable((p, p), name="Y")
+    y = cp.hstack([mu, np.ones(1), nu, Phi[np.triu_indices(p)]])
+    constraints = []
+    for j in range(matrices):  # μI + Cⱼ - Σₖ νₖ mixₖⱼ hₖhₖᴴ - Q(Φ) ⪰ 0, written with real numbers
+        A = cp.reshape(cp.Parameter((n * n, y.size), name=f"A{j}") @ y, (n, n), order="C")
+        constraints.append(cp.bmat([[A + A.T, A.T - A], [A - A.T, A + A.T]]) / 2 >> 0)
+    slope, up, down = (cp.Variable(users, nonneg=True) for _ in range(3))
+    noise, low, per_high = (cp.Parameter(users, name=k) for k in ("noise", "low", "per_high"))
+    constraints += [
+        slope == nu + cp.multiply(per_high, down) - up,
+        cp.Parameter(name="per_price") * nu <= 1,
+        cp.bmat([[Phi, Y], [Y.T, np.eye(p)]]) >> 0,  # the Schur complement: Φ ⪰ YYᵀ
+    ]
+    rates = (
+        cp.sum(down) - low @ up - cp.Parameter(nonneg=True, name="delta") * cp.sum(cp.log(slope))
+    )
+    sensing = -2 * cp.sum(cp.multiply(cp.Parameter((p, p), name="C"), Y))
+    return cp.Problem(cp.Minimize(mu[0] + noise @ nu + rates + sensing), constraints)
+
+
+def _solve(size: tuple, values: dict[str, Any], memory: dict) -> tuple[Real, Real, list] | None:
+    """ν, Y and the constraints' multipliers from the first solver that reports an optimum."""
+    # SCS is much the faster on all but small matrices, and Clarabel cannot hold large ones.
+    n = size[0]
+    for solver in ["CLARABEL", "SCS"] if n <= 6 else ["SCS", "CLARABEL"] if n <= 16 else ["SCS"]:
+        options, accepted = SOLVERS[solver]
+        with _CVXPY:
+            program = _compile(*size)
+            for name, parameter in program.param_dict.items():
+                parameter.value = values[name]
+            load = sum(v.size for v in program.variables()) * sum(map(np.size, values.values()))
+            data, chain, inverse = program.get_problem_data(
+                solver, ignore_dpp=load > MAX_COMPILED, solver_opts={}
+            )
+            # Unlike program.solve, this leaves no solver state behind for a later draw to find.
+            raw = chain.solver.solve_via_data(data, solver == "SCS", False, dict(options), memory)
+            solution = chain.invert(raw, inverse)
+        if solution.status in accepted:
+            nu, Y = (solution.primal_vars[program.var_dict[name].id] for name in ("nu", "Y"))
+            return nu, Y, [solution.dual_vars[c.id] for c in program.constraints]
+    return None
+
+
+def relax(
+    problem: Problem,
+    near: Point,
+    mix: Real,
+    unit: Real,
+    cost: Complex | float = 0.0,
+    box: tuple[Real | float, Real | float] = (0.0, np.inf),
+    memory: dict | None = None,
+) -> Lifted | None:
+    """Solve the program for a problem of one draw, or return None if the solver fails.
+
+    `near`, some design's scores, and `unit`, the likely size of z, only set the scaling. Calls
+    that share a `memory` may start from each other's solutions.
+    """
+    (users, matrices), n, r = mix.shape, problem.H.shape[1], problem.r
+    p, scale = len(problem.sensing.weight), near.scale[0]
+    upper = np.triu_indices(p)
+    require_small(n, matrices, 2 + users + len(upper[0]))
+    gains = outers(problem.H[0])
+    # Solve for Sⱼ⁻¹XⱼSⱼ⁻¹, which magnifies the directions in which a little power does much harm.
+    harm = (1 - np.eye(users, matrices)) / near.d[0][:, None]
+    S = root(np.eye(n) + np.einsum("kj,kab->jab", harm, gains), -0.5)
+    D = root(near.inverse[0])  # DF̃D is the identity at `near`
+    kernel = np.einsum("ps,qt,stab->pqab", D, D, problem.sensing.kernel, optimize=True)
+    kernel *= (2 - np.eye(p))[:, :, None, None]  # Φₚq stands for its mirror image too
+
+    A = np.zeros((2 + users + len(upper[0]), matrices, n, n), complex)
+    A[0], A[1] = np.eye(n), cost / scale
+    A[2 : 2 + users] = -np.einsum("kj,kab->kjab", mix / unit[:, None], gains)
+    A[2 + users :, :, :r, :r] = -kernel[upper][:, None]
+    A = (S @ A @ S).reshape(len(A), matrices, -1)
+    values = {f"A{j}": (A[:, j].real + A[:, j].imag).T for j in range(matrices)} | {
+        "C": D @ root(problem.sensing.weight) / np.sqrt(scale),
+        "delta": problem.delta / scale,
+        "per_price": 1 / (SHORTFALL_PRICE * (1 + problem.delta / scale)),
+        "noise": 1 / unit,
+        "low": box[0] / unit,
+        "per_high": unit / box[1],
+    }
+    solved = _solve((n, matrices, users, p), values, {} if memory is None else memory)
+    if solved is None:
+        return None
+    nu, Y, multipliers = solved
+    Z, z = np.reshape(multipliers[:matrices], (-1, 2 * n, 2 * n)), multipliers[matrices]
+    X = S @ (Z[:, :n, :n] + Z[:, n:, n:] + 1j * (Z[:, n:, :n] - Z[:, :n, n:])) @ S
+    return Lifted(X, z * unit, np.maximum(nu, 0) * scale / unit, np.sqrt(scale) * D @ Y)
+
+
+def lifted_sinr(problem: Problem, lifted: Complex) -> Real:
+    """Each user's SINR as the lifted matrices have it."""
+    power = np.einsum("ak,jab,bk->kj", problem.H[0].conj(), lifted, problem.H[0]).real.clip(0)
+    return power.diagonal() / (1 + np.vecdot(power, 1 - np.eye(*power.shape)))
+
+
+def _strongest(R: Complex, columns: int) -> Complex:
+    """The E with so many columns for which EEᴴ is nearest to R."""
+    values, U = np.linalg.eigh(R)
+    E = (U * np.sqrt(np.maximum(values, 0))[..., None, :])[..., ::-1][..., :columns]
+    return np.concatenate([E, np.zeros((*E.shape[:-1], columns - E.shape[-1]))], axis=-1)
+
+
+def recover(problem: Problem, lifted: Complex) -> Complex:
+    """Three sets of beams (3, n, streams) for lifted matrices. They agree when these have rank one.
+
+    The first is wₖ = Xₖhₖ/√(hₖᴴXₖhₖ), which keeps each user's signal, with the power left over
+    in the sensing streams. The second is the nearest to it that keeps R = Σ Xⱼ, as far as the
+    number of streams allows. The third is the leading eigenvector of each matrix.
+    """
+    h, R = problem.H[0].T, lifted.sum(axis=0)
+    users = len(h)
+    # With the root of Xₖ, no beam is stronger than its matrix, even where hₖᴴXₖhₖ is only rounding.
+    half = root(lifted[:users])
+    heard = np.einsum("kab,kb->ka", half, h)
+    heard /= np.linalg.norm(heard, axis=1, keepdims=True) + 1e-300
+    W = np.einsum("kab,kb->ak", half, heard)
+    W = np.hstack([W, _strongest(R - W @ W.conj().T, problem.streams - users)])
+    E = _strongest(R, problem.streams)
+    U, _, Vh = np.linalg.svd(E.conj().T @ W)
+    leading = W.copy()
+    leading[:, : len(lifted)] = _strongest(lifted, 1)[:, :, 0].T
+    beams = np.array([W, E @ U @ Vh, leading])
+    return beams / (np.linalg.norm(beams, axis=(1, 2), keepdims=True) + 1e-300)
+
+
+def best_of(problem: Problem, trials: Complex) -> tuple[Complex, float]:
+    """The best of several sets of beams for one draw, and its true objective."""
+    point = problem.at(trials)
+    blind = problem.sensing.singular(trials[:, : problem.r], point.inverse)
+    values = np.where(blind, -np.inf, point.objective)
+    return trials[values.argmax()], values.max()
+
+
+def rank_penalty(X: Complex) -> Complex:
+    """Costs Cⱼ = I - uⱼuⱼᴴ, which charge for all power off the direction uⱼ of each beam in X."""
+    return np.eye(len(X)) - outers(X / (np.linalg.norm(X, axis=0) + 1e-300))

@@ -1,0 +1,83 @@
+"""SCA-SDR, the paper's baseline: one semidefinite program a step, one draw at a time.
+
+A rate is log(total power) - log(interference + noise). A step replaces the second logarithm by its
+tangent, keeps the first and tr F⁻¹ exactly, solves for lifted beams, and recovers beams from them.
+"""
+
+import numpy as np
+
+from .._checks import Complex
+from .lifted import best_of, lifted_sinr, outers, rank_penalty, recover, relax, require_small, root
+from .problem import Problem, Run, project
+
+
+def _promise(problem: Problem, lifted: Complex) -> float:
+    """The objective of lifted matrices, which beams reach if the matrices have rank one."""
+    inverse = problem.sensing.inverse(root(lifted.sum(axis=0))[: problem.r])
+    rates = np.log1p(lifted_sinr(problem, lifted))
+    return problem.delta * rates.sum() - np.trace(problem.sensing.weight @ inverse)
+
+
+def _stretch(X: Complex, trial: Complex) -> Complex:
+    """The step from X to `trial`, at 1, 2, 4, ... times its length."""
+    step = trial * np.exp(1j * np.angle(np.vecdot(trial.T, X.T))) - X
+    return project(X + 2.0 ** np.arange(10)[:, None, None] * step)
+
+
+def _climb(
+    problem: Problem, X: Complex, tol: float, max_iterations: int, stop: str
+) -> tuple[Complex, list[float], bool]:
+    """Run one draw from X (n, streams). Return the beams, each objective, and if it met `tol`."""
+    gains = outers(problem.H[0])
+    others = 1 - np.eye(len(gains), problem.streams)
+    point = problem.at(X[None])
+    values, penalty = [point.objective[0]], 0.0
+    memory: dict = {}
+
+    for _ in range(max_iterations):
+        d, total, scale = point.d[0], point.d[0] * (1 + point.xi[0]), point.scale[0]
+        tangent = np.einsum("kj,kab->jab", problem.delta * others / d[:, None], gains)
+        cost = tangent + penalty * scale * rank_penalty(X)
+        lifted = relax(problem, point, np.ones_like(others), total, cost, memory=memory)
+        if lifted is None:
+            break
+        trial, value = best_of(problem, recover(problem, lifted.X))
+        if penalty:  # which shortens the step
+            trial, value = best_of(problem, _stretch(X, trial))
+        gain, small = value - values[-1], tol * (scale if stop == "relative" else 1)
+        if gain > 0:
+            X, point = trial, problem.at(trial[None])
+        values.append(max(value, values[-1]))
+        if gain > small:
+            penalty /= 2
+        elif _promise(problem, lifted.X) - values[-1] > max(small, 1e-5 * scale):
+            # The matrices are better than any beams recovered from them: charge for their rank.
+            penalty = max(4 * penalty, 0.01)
+        else:
+            return X, values, True
+    return X, values, False
+
+
+def run(
+    problem: Problem,
+    X: Complex,
+    tol: float = 1e-6,
+    max_iterations: int = 500,
+    stop: str = "relative",
+    history: bool = False,
+) -> Run:
+    """Climb from X until a step gains less than `tol`.
+
+    A draw on which the convex solver fails keeps its best beams, and has not converged.
+    """
+    if stop not in ("relative", "absolute"):
+        raise ValueError(f"stop must be 'relative' or 'absolute', not {stop!r}")
+    require_small(X.shape[1], problem.streams)
+    runs = [
+        _climb(problem.take(slice(i, i + 1)), start, tol, max_iterations, stop)
+        for i, start in enumerate(X)
+    ]
+    beams, values, converged = zip(*runs, strict=True)
+    steps = np.array([len(v) - 1 for v in values])
+    padded = np.array([np.pad(v, (0, steps.max() + 1 - len(v)), "edge") for v in values])
+    return Run(np.array(beams), steps, np.array(converged), padded if history else None)
