@@ -1,0 +1,1 @@
+"""Reading channels, and saving and loading designs."""

@@ -1,0 +1,103 @@
+"""Rician and line-of-sight channels, and the ray-traced set."""
+
+from functools import partial
+
+import numpy as np
+import pytest
+import scipy.io
+import scipy.stats
+
+import isaclib as isac
+from isaclib.data import MUNICH
+
+GRID = np.deg2rad(np.linspace(-90, 90, 1801))
+
+
+def peaks(H):
+    """Where the maximum-ratio beam of each column points."""
+    beams = isac.mrt(H.mT[..., None], 1.0)
+    return GRID[isac.beampattern(isac.ula(16), beams, GRID).argmax(axis=-1)]
+
+
+def test_a_line_of_sight_beam_points_at_its_user():
+    azimuth = np.deg2rad([-50, 10, 35])
+    H = isac.line_of_sight(16, 3, rng=0, azimuth=azimuth)
+    np.testing.assert_allclose(peaks(H), azimuth, atol=1e-9)
+    np.testing.assert_allclose(H[1] / H[0], np.exp(1j * np.pi * np.sin(azimuth)))
+
+
+def test_users_are_spread_uniformly_and_phases_are_random():
+    for geometry, low, width in [
+        ({}, -np.pi / 2, np.pi),
+        ({"azimuth": 1, "spread": 0.25}, 0.75, 0.5),
+    ]:
+        H = isac.line_of_sight(2, 2, 2000, rng=0, **geometry)
+        azimuth = np.arcsin(np.angle(H[:, 1] / H[:, 0]) / np.pi).ravel()
+        assert scipy.stats.kstest(azimuth, "uniform", (low, width)).pvalue > 0.01
+        assert np.abs(H.mean(axis=0)).max() < 0.06
+
+
+def test_a_planar_array_keeps_unit_gain():
+    array = isac.upa(3, 2, unit_norm=True)
+    H = isac.line_of_sight(6, 2, rng=0, azimuth=0.4, zenith=[1.0, 2.0], array=array)
+    np.testing.assert_allclose(np.abs(H), 1)
+    np.testing.assert_allclose(np.abs(np.vecdot(H, array.steering(0.4, [1, 2]), axis=0)), 6**0.5)
+
+
+@pytest.mark.parametrize("k", [0, 1, 10])
+def test_rician_amplitudes_follow_the_rice_distribution(k):
+    amplitudes = np.abs(isac.rician(4, 2, 3000, rng=0, k_factor=k)[:, 0]).ravel()
+    rice = scipy.stats.rice((2 * k) ** 0.5, scale=(2 + 2 * k) ** -0.5)
+    assert scipy.stats.kstest(amplitudes, rice.cdf).pvalue > 0.01
+
+
+@pytest.mark.parametrize("model", [isac.line_of_sight, isac.rician])
+def test_shapes_seeds_and_sweeps_are_those_of_rayleigh(model):
+    H = model(16, 4, 5, rng=0)
+    assert H.shape == (5, 16, 4)
+    np.testing.assert_allclose(model(16, 4, 3, rng=0), H[:3], rtol=1e-13)
+    np.testing.assert_allclose(model(16, 4, rng=0), H[0], rtol=1e-13)
+
+    # One user in the target's direction: one beam is best for both, so both have closed forms.
+    channels = partial(model, azimuth=0.0, **({"k_factor": 1e14} if model is isac.rician else {}))
+    table = isac.sweep(isac.Scenario.paper(True), {"delta": [1]}, users=1, channels=channels)
+    np.testing.assert_allclose(table["sum_rate"], np.log1p(10 * 16), rtol=1e-5)
+    np.testing.assert_allclose(table["crb_trace"], 3.8412e-3, rtol=1e-3)
+
+
+@pytest.mark.parametrize(
+    ("options", "cause"),
+    [
+        ({"k_factor": -3}, "not dB"),
+        ({"azimuth": 30}, "degrees"),
+        ({"azimuth": 0, "spread": 5}, "degrees"),
+        ({"azimuth": [0, 1]}, "each of the 4 users"),
+        ({"spread": 0.1}, "needs the azimuth"),
+        ({"array": isac.ula(8)}, "16 antennas"),
+    ],
+)
+def test_bad_geometry(options, cause):
+    with pytest.raises(ValueError, match=cause):
+        isac.rician(16, 4, **options)
+
+
+def test_munich_beams_point_at_the_users_in_sight():
+    H, site = isac.load_channels(MUNICH, axes="antenna,user,draw"), scipy.io.loadmat(MUNICH)
+    offset, visible = site["positions"].T - site["station"], site["line_of_sight"].T == 1
+    distance = np.linalg.norm(offset, axis=-1)
+    azimuth = np.arcsin(offset[..., 1] / distance)
+    assert H.shape == (100, 16, 4) and visible.sum() > 100
+    assert np.abs(peaks(H) - azimuth)[visible].max() < np.deg2rad(2)
+    assert np.median(np.abs(peaks(H.conj()) - azimuth)[visible]) > np.deg2rad(20)
+    free_space = (299_792_458 / site["frequency"] / (4 * np.pi * distance)) ** 2
+    excess = 10 * np.log10(np.mean(np.abs(H) ** 2, axis=1) / free_space)
+    assert abs(np.median(excess[visible])) < 1
+
+
+def test_munich_is_small_and_credited():
+    assert MUNICH.stat().st_size < 300_000
+    for text in (
+        scipy.io.loadmat(MUNICH)["credit"][0],
+        MUNICH.with_name("LICENSE.txt").read_text(),
+    ):
+        assert "OpenStreetMap contributors" in text and "ODbL" in text

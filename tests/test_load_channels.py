@@ -1,0 +1,341 @@
+"""The reader of channel files. Every file is made here."""
+
+import io
+import pickle
+import struct
+import sys
+import tracemalloc
+import zipfile
+import zlib
+from pathlib import Path
+
+import h5py
+import numpy as np
+import pytest
+import scipy.io
+import scipy.sparse
+
+import isaclib as isac
+from isaclib.files import _stored
+
+H = isac.rayleigh(6, 4, rng=0) * 1e-5
+FORMATS = ["v6", "v7", "v73", "npy", "npz", "npz-compressed"]
+MATLAB = ["v6", "v7", "v73"]
+
+
+def cell(*items, shape=None):
+    array = np.empty(len(items), object)
+    for n, item in enumerate(items):
+        array[n] = item
+    return array.reshape(shape or (1, -1))
+
+
+def put(group, name, value):
+    """Store a value as MATLAB's save -v7.3 does."""
+    if isinstance(value, dict):
+        node, kind = group.create_group(name), "struct"
+        for field, item in value.items():
+            put(node, field, item)
+    elif scipy.sparse.issparse(value):
+        node, kind = group.create_group(name), "double"
+        node.attrs["MATLAB_sparse"] = value.shape[0]
+        node["ir"], node["jc"] = value.indices, value.indptr
+    elif isinstance(value, str):
+        node, kind = group.create_dataset(name, data=[[ord(c)] for c in value], dtype="u2"), "char"
+    else:
+        value, kind = np.atleast_2d(value).T, "double"
+        if value.dtype == object:
+            refs = group.file.require_group("#refs#")
+            items = [put(refs, f"{name}{n}", item).ref for n, item in enumerate(value.flat)]
+            value, kind = np.array(items, h5py.ref_dtype).reshape(value.shape), "cell"
+        elif value.dtype == bool:
+            value, kind = value.astype("u1"), "logical"
+        elif value.dtype.kind == "c":
+            value = np.rec.fromarrays([value.real, value.imag], names="real,imag")
+        node = group.create_dataset(name, data=value, compression="gzip")
+    node.attrs["MATLAB_class"] = np.bytes_(kind)
+    return node
+
+
+def write(folder, form, **variables):
+    path = folder / ("site.mat" if form in MATLAB else f"site.{form[:3]}")
+    if form == "v73":
+        with h5py.File(path, "w", userblock_size=512) as file:
+            for name, value in variables.items():
+                put(file, name, value)
+        with path.open("r+b") as file:
+            file.write(b"MATLAB 7.3 MAT-file".ljust(124) + b"\0\2IM")
+    elif form in MATLAB:
+        scipy.io.savemat(path, variables, do_compression=form == "v7")
+    elif form == "npy":
+        np.save(path, *variables.values())
+    else:
+        (np.savez if form == "npz" else np.savez_compressed)(path, **variables)
+    return path
+
+
+def refused(path, cause, **options):
+    with pytest.raises(ValueError, match=cause) as caught:
+        isac.load_channels(path, **options)
+    assert path.name in str(caught.value)
+    assert cause not in str(path), "the folder's name must not be what matches"
+
+
+def refused_cheaply(path, cause, **options):
+    tracemalloc.start()
+    try:
+        refused(path, cause, **options)
+        assert tracemalloc.get_traced_memory()[1] < 2**21
+    finally:
+        tracemalloc.stop()
+
+
+@pytest.fixture
+def folder(tmp_path_factory):
+    return tmp_path_factory.mktemp("d")
+
+
+@pytest.mark.parametrize("form", FORMATS)
+def test_any_order_precision_and_scale_comes_back_exactly(folder, form):
+    rng = np.random.default_rng(1)
+    for _ in range(30):
+        names = ["draw", "antenna", "user"][rng.integers(2) :]
+        shape = rng.integers(1, 5, len(names))
+        true = (rng.normal(size=shape) + 1j * rng.normal(size=shape)) * 10 ** rng.uniform(-15, 6)
+        true = true.astype(rng.choice(["c8", "c16"]))
+        order, conjugate = rng.permutation(len(names)), bool(rng.integers(2))
+        stored = (true.conj() if conjugate else true).transpose(order)
+        while form in MATLAB and stored.ndim > 2 and stored.shape[-1] == 1:
+            stored = stored[..., 0]
+        axes = ",".join(names[axis] for axis in order)
+        loaded = isac.load_channels(write(folder, form, H=stored), None, axes, conjugate)
+        np.testing.assert_array_equal(loaded, true.astype(complex), strict=True)
+
+
+@pytest.mark.parametrize("form", FORMATS)
+def test_damage_gives_a_value_error_and_never_a_crash(folder, form):
+    rng = np.random.default_rng(2)
+    value = {"f": 3.5e9, "name": "a", "H": cell(*H.T[:, :, None])} if form in MATLAB else H
+    path = write(folder, form, H=value)
+    whole = path.read_bytes()
+    for size in [*range(0, 140, 7), *rng.integers(len(whole), size=40), len(whole) - 1]:
+        path.write_bytes(whole[:size])
+        refused(path, "truncated|empty|nothing")
+    if form == "v73":  # the inside of an HDF5 file's index is the HDF5 library's to check
+        return
+    for _ in range(300):
+        damaged = bytearray(whole)
+        damaged[rng.integers(len(whole))] = rng.integers(256)
+        path.write_bytes(damaged)
+        try:
+            loaded = isac.load_channels(path)
+        except ValueError as error:
+            assert path.name in str(error)
+        else:
+            assert np.isfinite(loaded).all()
+            assert form in ("v6", "npy") or np.array_equal(loaded, H), "these have checksums"
+
+
+@pytest.mark.parametrize("form", FORMATS)
+def test_axes_are_never_guessed(folder, form):
+    path = write(folder, form, H=H[None])
+    refused(path, r"\(1, 6, 4\).*axes=")
+    assert np.array_equal(isac.load_channels(path, axes="Antennas, users"), H)
+    for axes in ("antenna,draw", "antenna,user,user", "antenna,user,time", "", (0, 1, 2)):
+        refused(path, "axes must be", axes=axes)
+    refused(write(folder, form, H=np.ones((2, 3, 4))), "names 2 axes", axes="antenna,user")
+
+
+def test_only_matlab_files_gain_trailing_axes(folder):
+    assert isac.load_channels(write(folder, "v7", H=H), axes="antenna,user,draw").shape == (1, 6, 4)
+    refused(write(folder, "npy", H=H), "names 3 axes", axes="draw,antenna,user")
+    assert isac.load_channels(write(folder, "npy", H=H[:, 0])).shape == (6, 1)
+
+
+def test_several_draw_axes_and_an_axis_of_parts(folder):
+    true = isac.rayleigh(6, 4, 6, rng=0).reshape(2, 3, 6, 4)
+    path = write(folder, "npy", H=np.stack([true.real, true.imag], axis=1).astype(">f8"))
+    assert np.array_equal(isac.load_channels(path, axes="draw,re_im,draw,antenna,user"), true)
+    refused(path, "length 2", axes="draw,draw,re_im,antenna,user")
+
+
+@pytest.mark.parametrize("form", [*MATLAB, "npz"])
+def test_the_one_plausible_array_is_found(folder, form):
+    others = {"xyz": np.ones((3, 4)), "alpha": 0.1j, "note": "text", "mask": H.real > 0}
+    assert np.array_equal(isac.load_channels(write(folder, form, G=H, **others)), H)
+    assert np.array_equal(isac.load_channels(write(folder, form, G=H.real, f=1.0)), H.real)
+    refused(write(folder, form, note="text", mask=H.real > 0, f=1.0), "no array of channels")
+    refused(write(folder, form, G=H.real, pilots=H[0]), "Candidates: pilots .*; G ")
+    path = write(folder, form, down=H, up=2 * H, **others)
+    refused(path, r"key=.*down \(6, 4\); up \(6, 4\)$")
+    refused(path, "no array 'H'.*down", key="H")
+    refused(path, "not numbers", key="mask")
+    assert np.array_equal(isac.load_channels(path, "up"), 2 * H)
+
+
+@pytest.mark.parametrize("form", ["v7", "v73", "npz"])
+def test_real_and_imaginary_parts_are_joined(folder, form):
+    for real, imag in [("H_real", "H_imag"), ("Hr", "Hi"), ("reH", "imH"), ("rayRe", "rayIm")]:
+        path = write(folder, form, **{real: H.real, imag: H.imag}, xyz=np.ones((3, 4)))
+        assert np.array_equal(isac.load_channels(path), H)
+    path = write(folder, form, I=H.real, Q=H.imag, row=H.real[:1])
+    refused(path, "Candidates")
+    assert np.array_equal(isac.load_channels(path, "I + 1i*Q"), H)
+    refused(path, "one shape", key="I+1j*row")
+
+
+@pytest.mark.parametrize("form", MATLAB)
+def test_structs_and_cells(folder, form):
+    path = write(folder, form, sim={"name": "a", "link": {"f": 3.5e9, "H": H}})
+    assert np.array_equal(isac.load_channels(path), H)
+    assert np.array_equal(isac.load_channels(path, "sim.link.H"), H)
+    refused(path, "It holds sim.link.H", key="sim")
+    columns = H.T[:, :, None]
+    assert np.array_equal(isac.load_channels(write(folder, form, C=cell(*columns))), H)
+    users = cell(*({"h": h, "id": 1.0} for h in columns))
+    assert np.array_equal(isac.load_channels(write(folder, form, users=users), "users.h"), H)
+    path = write(folder, form, C=cell(*(n * H for n in range(6)), shape=(2, 3)))
+    loaded = isac.load_channels(path, axes="antenna,user,draw,draw")
+    assert np.array_equal(loaded, np.arange(6).reshape(2, 3, 1, 1) * H)
+    refused(write(folder, form, C=cell(H, H[:, :2]), xyz=H.real), r"ragged.*\(6, 4\) and \(6, 2\)")
+    refused(write(folder, form, C=cell(H, "text")), "ragged")
+    refused(write(folder, form, S=scipy.sparse.csc_array(H), xyz=H.real), "sparse")
+
+
+def test_a_struct_array_has_a_user_in_each_element(folder):
+    users = np.array([[(h[:, None], "a") for h in H.T]], [("h", object), ("name", object)])
+    assert np.array_equal(isac.load_channels(write(folder, "v7", users=users)), H)
+
+
+@pytest.mark.parametrize("form", FORMATS)
+@pytest.mark.parametrize("bad", [np.nan, np.inf])
+def test_values_that_are_not_finite(folder, form, bad):
+    refused(write(folder, form, H=np.where(H.real > 0, bad, H)), "NaN or infinity")
+
+
+def test_files_that_are_not_what_they_are_named(folder):
+    path = write(folder, "v7", H=H).rename(folder / "SITE.MAT")
+    assert np.array_equal(isac.load_channels(str(path)), H)
+    refused(path.rename(folder / "site.npy"), "holds a .mat file")
+    refused(write(folder, "npz", H=H).rename(folder / "site.mat"), "holds a .npz file")
+    refused(write(folder, "npy", H=H).rename(folder / "site.csv"), "must end in")
+    refused(write(folder, "v7", H=np.zeros((0, 0))), "H is empty")
+    path = folder / "site.mat"
+    path.write_text("# Created by Octave 7.3.0\n# name: H\n# type: complex matrix\n")
+    refused(path, "Octave.*-v7")
+    for name in ("H", "H/value"):  # as h5py and as Octave write HDF5
+        with h5py.File(path, "w") as file:
+            file[name] = H
+        refused(path, "not MATLAB's")
+    with pytest.raises(FileNotFoundError):
+        isac.load_channels(folder / "missing.mat")
+
+
+class Trap:
+    def __init__(self, path):
+        self.path = path
+
+    def __reduce__(self):
+        return Path.touch, (self.path,)
+
+
+def test_nothing_is_unpickled(folder):
+    trap = Trap(folder / "sprung")
+    for form in ("npy", "npz"):
+        refused(write(folder, form, H=cell(trap)), "pickled")
+    (folder / "site.npy").write_bytes(pickle.dumps(trap))
+    refused(folder / "site.npy", "not a .npy file")
+    assert not trap.path.exists()
+
+
+@pytest.mark.parametrize("how", ["link", "soft", "storage", "virtual"])
+def test_hdf5_data_in_other_files_are_not_read(folder, how):
+    other, raw = folder / "other.h5", folder / "other.bin"
+    with h5py.File(other, "w") as file:
+        file["H"] = H
+    H.tofile(raw)
+    path = write(folder, "v73")
+    with h5py.File(path, "r+") as file:
+        if how == "link":
+            file["H"] = h5py.ExternalLink(other, "H")
+        elif how == "soft":
+            file["#refs#"], file["H"] = h5py.ExternalLink(other, "/"), h5py.SoftLink("/#refs#/H")
+        elif how == "storage":
+            file.create_dataset("H", H.shape, H.dtype, external=[(raw, 0, H.nbytes)])
+        else:
+            layout = h5py.VirtualLayout(H.shape, H.dtype)
+            layout[:] = h5py.VirtualSource(other, "H", H.shape)
+            file.create_virtual_dataset("H", layout)
+    refused(path, "not followed")
+
+
+def test_a_struct_that_contains_itself(folder):
+    path = write(folder, "v73", sim={})
+    with h5py.File(path, "r+") as file:
+        file["sim/again"] = file["sim"]
+    refused(path, "deep")
+
+
+@pytest.mark.parametrize("form", FORMATS)
+def test_limits_apply_before_the_array_is_allocated(folder, form, monkeypatch):
+    refused_cheaply(write(folder, form, H=np.ones((70_000, 8))), "antennas.*limit")
+    refused_cheaply(write(folder, form, H=np.ones((512, 1025))), "users.*limit")
+    monkeypatch.setattr(_stored, "MAX_BYTES", 2**20)
+    refused_cheaply(write(folder, form, H=np.ones((1000, 500), "i1")), "above the limit")
+    if form != "npy":
+        path = write(folder, form, big=np.ones((1000, 500)), H=H)
+        assert np.array_equal(isac.load_channels(path), H)
+
+
+def test_sizes_that_a_file_only_declares(folder):
+    path = write(folder, "v73")
+    with h5py.File(path, "r+") as file:
+        file.create_dataset("H", (10**9, 4, 16), "f8", chunks=(1, 4, 16))
+    refused_cheaply(path, "above the limit", axes="antenna,user,draw")
+
+    header = io.BytesIO()
+    description = {"descr": "<c16", "fortran_order": False, "shape": (60_000, 1000)}
+    np.lib.format.write_array_header_1_0(header, description)
+    with zipfile.ZipFile(folder / "site.npz", "w") as archive:
+        archive.writestr("H.npy", header.getvalue())
+    refused_cheaply(folder / "site.npz", "truncated")
+
+    for value in (H, cell(*[H] * 24, shape=(6, 4))):
+        path = write(folder, "v6", H=value)
+        shapes = struct.pack("2i", 6, 4), struct.pack("2i", 60_000, 1000)
+        path.write_bytes(path.read_bytes().replace(*shapes, 1))
+        refused_cheaply(path, "truncated")
+
+
+def test_data_that_unpack_to_more_than_they_declare(folder):
+    padding = bytes(2**24)
+    path = write(folder, "v6", H=H)
+    whole = path.read_bytes()
+    packed = zlib.compress(whole[128:] + padding)
+    path.write_bytes(whole[:128] + struct.pack("2I", 15, len(packed)) + packed)
+    refused_cheaply(path, "does not unpack")
+
+    path = write(folder, "v73", H=H)
+    with h5py.File(path, "r+") as file:
+        file["H"].id.write_direct_chunk((0, 0), zlib.compress(padding))
+    refused_cheaply(path, "does not unpack")
+
+    member = write(folder, "npy", H=H).read_bytes()
+    with zipfile.ZipFile(folder / "site.npz", "w", zipfile.ZIP_DEFLATED) as archive:
+        archive.writestr("H.npy", member + padding)
+    refused_cheaply(folder / "site.npz", "do not match")
+
+
+def test_hdf5_shuffle_and_checksum(folder):
+    path = write(folder, "v73")
+    with h5py.File(path, "r+") as file:
+        filters = {"compression": "gzip", "shuffle": True, "fletcher32": True}
+        file.create_dataset("H", data=H.T, chunks=(3, 4), **filters)
+    assert np.array_equal(isac.load_channels(path), H)
+
+
+def test_a_missing_h5py_names_the_extra(folder, monkeypatch):
+    path = write(folder, "v73", H=H)
+    monkeypatch.setitem(sys.modules, "h5py", None)
+    with pytest.raises(ImportError, match="'mat' extra"):
+        isac.load_channels(path)
