@@ -8,8 +8,8 @@ from numpy.typing import ArrayLike, NDArray
 MAX_ANTENNAS = 65_536
 MAX_USERS = 1_024
 
-Complex = NDArray[np.complex128]
-Real = NDArray[np.float64]
+Complex = NDArray[Any]  # aliases for the reader: NumPy cannot follow dtypes through algebra
+Real = NDArray[Any]
 Seed = int | np.random.Generator | None
 
 

@@ -15,10 +15,13 @@ from ._checks import Complex, Seed
 from ._extras import require
 from .channels import rayleigh
 from .scenario import Scenario
-from .solvers.driver import solve
+from .solvers.driver import check_arguments, solve
 
-BLOCK = 50  # draws that share one random stream, which makes a draw the same in any chunk
 CHUNK_ENTRIES = 2**19  # entries of H in a chunk, by default
+SWEPT = (
+    *("users", "delta", "method", "init", "starts", "tol", "max_iterations", "inner_steps"),
+    *(field.name for field in fields(Scenario)),
+)
 SCORES = ("objective", "sum_rate", "crb_trace", "stationarity", "converged", "iterations")
 
 
@@ -47,8 +50,8 @@ def sweep(
 ) -> dict[str, np.ndarray]:
     """Solve every combination of the values in `over`, and return columns for `pandas.DataFrame`.
 
-    `over` maps names to values: "users", any field of the scenario, or any argument of `solve`,
-    such as "delta" or "method". `options` are the arguments of `solve` that stay fixed.
+    `over` maps names to values: "users", any field of the scenario, or an argument of `solve`
+    such as "delta", "method" or "starts". `options` are the arguments of `solve` that stay fixed.
 
     `channels` is a function like `rayleigh` (by default 4 `users` and 100 `draws`), or an array
     (draws, Nt, K) whose first `draws` and `users` are taken. Points with equal array sizes get the
@@ -77,6 +80,7 @@ def sweep(
         changes = {f.name: settings.pop(f.name) for f in fields(Scenario) if f.name in settings}
         here = replace(scenario, **changes)
         K = check.count("users", settings.pop("users"), most=most[1])
+        check_arguments(**{name: value for name, value in settings.items() if name != "init"})
         size = _chunk(here, K, settings) if chunk is None else check.count("chunk", chunk)
         for first in range(0, draws, size):
             some = range(first, min(first + size, draws))
@@ -98,6 +102,8 @@ def sweep(
 
 
 def _values(name: str, values: Iterable[Any]) -> list[Any]:
+    if name not in SWEPT:
+        raise ValueError(f"cannot sweep {name!r}: choose from {', '.join(SWEPT)}")
     listed = [] if isinstance(values, str) or not np.iterable(values) else list(values)
     if not listed:
         raise ValueError(f"over[{name!r}] must be a list of at least one value, not {values!r}")
@@ -110,21 +116,28 @@ def _labels(values: tuple[Any, ...]) -> np.ndarray:
     return np.array(values) if plain else np.fromiter(values, object, len(values))
 
 
+def _block(scenario: Scenario, users: int) -> int:
+    """How many draws share one random stream. Whole blocks make a draw the same in any chunk."""
+    return max(min(2**16 // (scenario.tx.size * users), 50), 1)
+
+
 def _chunk(scenario: Scenario, users: int, options: dict[str, Any]) -> int:
     if options.get("method") == "sdr":  # seconds a draw, and nothing to gain from a batch
         return 1
     width = users + scenario.sensing_streams + len(scenario.parameters)
     size = CHUNK_ENTRIES // (max(scenario.tx.size, width) * width)
-    return min(size // BLOCK * BLOCK, 2000) or max(size, 1)
+    block = _block(scenario, users)
+    return min(size, 1000) // block * block or max(size, 1)
 
 
 def _run(task: _Task) -> dict[str, np.ndarray]:
     H, first = task.channels, task.draws.start
     if callable(H):
-        blocks = range(first // BLOCK, task.draws[-1] // BLOCK + 1)
+        size = _block(task.scenario, task.users)
+        blocks = range(first // size, task.draws[-1] // size + 1)
         streams = (np.random.default_rng([task.seed, block]) for block in blocks)
-        made = [H(task.scenario.tx.size, task.users, draws=BLOCK, rng=rng) for rng in streams]
-        H = np.concatenate(made)[first % BLOCK :][: len(task.draws)]
+        made = [H(task.scenario.tx.size, task.users, draws=size, rng=rng) for rng in streams]
+        H = np.concatenate(made)[first % size :][: len(task.draws)]
     began = time.perf_counter()
     design = solve(task.scenario, H, rng=task.seed, **task.options)
     seconds = (time.perf_counter() - began) / len(H)

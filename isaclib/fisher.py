@@ -5,7 +5,7 @@ Fₚq = κ Re tr(Dₚᴴ D_q WWᴴ) and κ = 2L/σₛ².
 """
 
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import cached_property, lru_cache
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -67,19 +67,23 @@ def _kernel(E: Complex) -> Complex:
     return np.ascontiguousarray((T + T.conj().mT) / 2)
 
 
-def _apply(kernel: Complex, Y: Complex) -> Real:
+def _table(kernel: Complex) -> Real:
+    """The kernel as a real matrix, with a row for each entry of F."""
+    return kernel.reshape(len(kernel) ** 2, -1).view(float)
+
+
+def _apply(table: Real, Y: Complex, size: int) -> Real:
     """F for the beams Y = VᴴW. A product for each draw, so that rounding ignores the batch."""
-    size = len(kernel)
-    R = (Y @ Y.conj().mT).reshape(*Y.shape[:-2], 1, -1)
-    F = R.view(float) @ kernel.reshape(size**2, -1).view(float).T
-    return F.reshape(*Y.shape[:-2], size, size)
+    draws = Y.shape[:-2]
+    R = (Y @ Y.conj().mT).reshape(draws + (1, -1))
+    return (R.view(float) @ table.T).reshape(draws + (size, size))
 
 
 def fisher_information(scenario: Scenario, W: ArrayLike) -> Real:
     """The Fisher matrix F for beams (..., Nt, streams), in the order of `scenario.parameters`."""
     W = check.matrices("W", W, scenario.tx.size)
     V, E = jacobian(scenario)
-    return _apply(_kernel(E), V.conj().T @ W)
+    return _apply(_table(_kernel(E)), V.conj().T @ W, len(E))
 
 
 @dataclass(frozen=True)
@@ -97,27 +101,30 @@ class Sensing:
     B: Real  # (p, p)
     weight: Real  # (p, p)
 
+    @cached_property
+    def table(self) -> Real:
+        """The kernel, with a ridge at the level of rounding: no singular draw fails its batch."""
+        ridge = 1e-15 * np.multiply.outer(np.eye(len(self.B)), self.kernel.trace())
+        return _table(self.kernel + ridge)
+
     def fisher(self, Y: Complex) -> Real:
         """F̃ for beams (..., r, streams)."""
-        return _apply(self.kernel, Y)
+        return _apply(self.table, Y, len(self.B))
 
     def inverse(self, Y: Complex) -> Real:
-        """F̃⁻¹. A ridge at the level of rounding keeps a singular draw from failing its batch."""
-        F = self.fisher(Y)
-        diagonal = np.einsum("...pp->...p", F)
-        diagonal += 1e-15 * diagonal.sum(-1, keepdims=True) + 1e-100
-        return np.linalg.inv(F)
+        """F̃⁻¹, which is huge but finite where F̃ is singular."""
+        return np.linalg.inv(self.fisher(Y + 1e-40))
 
     def singular(self, Y: Complex, inverse: Real) -> np.ndarray:
         """Whether the beams leave some parameter unobservable, given their F̃⁻¹."""
-        condition = np.einsum("...pp->...", self.fisher(Y)) * np.einsum("...pp->...", inverse)
+        condition = self.fisher(Y).trace(0, -2, -1) * inverse.trace(0, -2, -1)
         return ~((condition > 0) & (condition < 1e13))
 
     def quadratic(self, Phi: Real) -> Complex:
         """The Hermitian Q (..., r, r) with tr(F̃Φ) = tr(YᴴQY): the paper's (Q + Qᴴ)/2."""
-        size, r = self.kernel.shape[1:3]
-        Q = Phi.reshape(*Phi.shape[:-2], 1, -1) @ self.kernel.reshape(size**2, -1).view(float)
-        return Q.view(complex).reshape(*Phi.shape[:-2], r, r)
+        draws = Phi.shape[:-2]
+        Q = Phi.reshape(draws + (1, -1)) @ self.table
+        return Q.view(complex).reshape(draws + self.kernel.shape[2:])
 
 
 @lru_cache(maxsize=4)

@@ -1,5 +1,7 @@
 """What the users receive, and the classic beams."""
 
+from functools import lru_cache
+
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -11,8 +13,12 @@ def signal_and_interference(Z: Complex) -> tuple[Real, Real]:
     """Split the power in each row of Z = HᴴW into the user's own stream and all the others."""
     power = (Z * Z.conj()).real
     # A mask, since total minus signal would lose the interference to rounding at high SINR.
-    others = 1 - np.eye(*Z.shape[-2:])
-    return power.diagonal(0, -2, -1), np.vecdot(power, others)
+    return power.diagonal(0, -2, -1), np.vecdot(power, _off_diagonal(*Z.shape[-2:]))
+
+
+@lru_cache(maxsize=16)
+def _off_diagonal(rows: int, columns: int) -> Real:
+    return 1 - np.eye(rows, columns)
 
 
 def sinr(H: ArrayLike, W: ArrayLike, noise: ArrayLike = 1.0) -> Real:

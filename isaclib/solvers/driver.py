@@ -13,6 +13,7 @@ from .._checks import Complex, Seed
 from ..design import Design
 from ..scenario import Scenario
 from . import pqn, sdr, sgpi
+from .lifted import require_small
 from .problem import Problem, Run, inner, keep, project, reduce
 from .starts import first_start, require_enough_streams, restart
 
@@ -36,20 +37,19 @@ def solve(
     power such as `mrt`. Each of the further `starts`, seeded by `rng`, changes who is served, and
     the best result is kept. A draw that runs out of steps warns, and has `converged=False`.
 
-    Options of all methods: `tol`, the gain at which to stop, relative to δ·sum rate + tr F⁻¹;
+    Options of all methods: `tol`, the gain at which to stop, relative to the objective's terms;
     `max_iterations`; and `history=True` to record the objective. "sgpi" and "sdr" take
     `stop="absolute"`, which compares the change itself with `tol`. "sgpi" takes `inner_steps` and
     `safeguard`; "sdr" takes `subspace=False` to lift to Nt × Nt matrices. The paper's run is
     `method="sgpi", init=mrt, stop="absolute", tol=1e-4, safeguard=False`.
     """
     H = check.channels(H, scenario.tx.size)
-    subspace = options.pop("subspace", True) if method == "sdr" else True
-    climb = _solver(method, options)
-    check.count("starts", starts)
+    check_arguments(delta, method, starts, **options)
+    climb, subspace = METHODS[method], options.pop("subspace", True)
     if not subspace:
-        sdr.require_small(scenario.tx.size, H.shape[-1] + scenario.sensing_streams)
+        require_small(scenario.tx.size, H.shape[-1] + scenario.sensing_streams)
     draws = H.reshape(-1, *H.shape[-2:])
-    problem, basis = reduce(scenario, draws, check.nonnegative("delta", delta), subspace)
+    problem, basis = reduce(scenario, draws, float(delta), subspace)
     require_enough_streams(problem.sensing, problem.streams)
 
     if init is None:
@@ -84,16 +84,21 @@ def evaluate(scenario: Scenario, H: ArrayLike, W: ArrayLike, delta: float = 0.01
     return _score(problem, basis, W.copy(), run, shape)
 
 
-def _solver(method: str, options: dict[str, Any]) -> Callable[..., Run]:
+def check_arguments(
+    delta: float = 0.0, method: str = "pqn", starts: int = 1, **options: Any
+) -> None:
+    """Refuse bad arguments of `solve`, other than its arrays."""
+    check.nonnegative("delta", delta)
+    check.count("starts", starts)
     if method not in METHODS:
         raise ValueError(f"method must be one of {', '.join(METHODS)}, not {method!r}")
     if options:
         known = list(inspect.signature(METHODS[method]).parameters)[2:]
+        known += ["subspace"] * (method == "sdr")
         if unknown := sorted(options.keys() - known):
             raise ValueError(f"{method} has no option {unknown[0]!r}; it has {', '.join(known)}")
         check.nonnegative("tol", options.get("tol", 0))
         check.count("max_iterations", options.get("max_iterations", 1))
-    return METHODS[method]
 
 
 def _flatten(A: Complex, shape: tuple[int, ...]) -> Complex:

@@ -76,7 +76,7 @@ def build_model(problem: Problem, state: State) -> Model:
 
 def precondition(common: Complex, own: Complex, slope: Complex) -> Complex:
     """Apply the inverse of each beam's model to its column of `slope`."""
-    return common @ slope + own * np.vecdot(own, slope, axis=1, keepdims=True)
+    return common @ slope + own * np.vecdot(own.mT, slope.mT)[:, None]
 
 
 def direction(model: Model, slope: Complex, memory: list[tuple[Real, Real]]) -> Complex:
@@ -84,12 +84,12 @@ def direction(model: Model, slope: Complex, memory: list[tuple[Real, Real]]) -> 
     step = slope.copy()
     flat, weights = _flat(step), []
     for s, y in reversed(memory):
-        weights.append(np.vecdot(s, flat, keepdims=True))
+        weights.append(np.vecdot(s, flat)[:, None])
         flat -= weights[-1] * y
     step = precondition(model.common, model.own, step) - model.bend * inner(model.bend, step)
     flat = _flat(step)
     for s, y in memory:
-        flat += (weights.pop() - np.vecdot(y, flat, keepdims=True)) * s
+        flat += (weights.pop() - np.vecdot(y, flat)[:, None]) * s
     return step
 
 
@@ -99,12 +99,12 @@ def remember(old: State, new: State) -> tuple[Real, Real, np.ndarray]:
     Where it did not, s and y are zero, which L-BFGS passes over.
     """
     s, y = _flat(new.X - old.X), _flat(old.slope - new.slope)
-    bend = np.vecdot(s, y, keepdims=True)
+    bend = np.vecdot(s, y)
     concave = bend > 0
     factor = np.where(concave, bend, np.inf) ** -0.5
-    s *= factor
-    y *= factor
-    return s, y, concave[:, 0]
+    s *= factor[:, None]
+    y *= factor[:, None]
+    return s, y, concave
 
 
 def _flat(A: Complex) -> Real:

@@ -67,10 +67,10 @@ class Problem:
         signal, interference = signal_and_interference(Z)
         d = interference + 1
         xi = signal / d
-        rate = self.delta * np.einsum("bk->b", np.log1p(xi))
+        rate = self.delta * np.log1p(xi).sum(axis=1)
         inverse = self.sensing.inverse(X[:, : self.r])
         weighted = self.sensing.weight @ inverse
-        trace = np.abs(np.einsum("bpp->b", weighted))  # negative only by rounding, and then huge
+        trace = np.abs(weighted.trace(0, 1, 2))  # negative only by rounding, and then huge
         Q = self.sensing.quadratic(inverse @ weighted)  # Φ is F⁻² when all weights are 1
         return Point(rate - trace, rate + trace, Z, xi, d, xi / (signal + d), inverse, Q)
 
@@ -78,8 +78,8 @@ class Problem:
         """∂f/∂X* = δH(Σ₁ - Σ₂HᴴX) + QX, so that a change dX moves f by 2 Re⟨gradient, dX⟩."""
         C = (-self.delta * point.beta)[:, :, None] * point.Z
         # On the diagonal, η* - βz would cancel at high SINR. It equals z / (total power).
-        own = np.einsum("bkk->bk", C[:, :, : C.shape[1]])
-        own[...] = point.Z.diagonal(0, 1, 2) * (self.delta / (point.d * (1 + point.xi)))
+        diagonal = C.reshape(len(C), -1)[:, :: C.shape[2] + 1]
+        diagonal[...] = point.Z.diagonal(0, 1, 2) * (self.delta / (point.d * (1 + point.xi)))
         gradient = self.H @ C
         gradient[:, : self.r] += point.Q @ X[:, : self.r]
         return gradient
@@ -96,7 +96,8 @@ def reduce(
     draws, antennas, users = H.shape
     r = sensing.V.shape[1]
     noise = check.noise("comm_noise", scenario.comm_noise, users)
-    stacked = np.concatenate([np.broadcast_to(sensing.V, (draws, antennas, r)), H], axis=2)
+    stacked = np.empty((draws, antennas, r + users), complex)
+    stacked[:, :, :r], stacked[:, :, r:] = sensing.V, H
     U, R = np.linalg.qr(stacked, mode="reduced" if subspace else "complete")
     U[:, :, :r] = sensing.V  # QR returns V up to signs, which the next line takes out of R too
     R[:, :r] *= R.diagonal(0, 1, 2)[:, :r, None].real

@@ -8,7 +8,7 @@ from .._checks import Complex, Real
 from ..channels import rayleigh
 from ..fisher import Sensing
 from ..rates import regularised_inverse
-from .problem import Problem, keep, project
+from .problem import Problem, inner, keep, project
 
 CANDIDATES = 20  # starts that a restart scores before it climbs from one
 MOVES = [(1, 1), (1, 1), (1, 1), (0, 1), (0, 1), (1, 0), (2, 2), (2, 2), (2, 1), (1, 2)]  # on, off
@@ -22,7 +22,7 @@ def _generic(rows: int, columns: int) -> Complex:
 
 
 def _unit(X: Complex, axis: int) -> Complex:
-    return X * (np.vecdot(X, X, axis=axis, keepdims=True).real + 1e-300) ** -0.5
+    return X * ((X * X.conj()).real.sum(axis, keepdims=True) + 1e-300) ** -0.5
 
 
 def require_enough_streams(sensing: Sensing, streams: int) -> None:
@@ -48,17 +48,21 @@ def blend(problem: Problem, served: Real, noise: Complex) -> Complex:
     number = served.sum(axis=1)[:, None, None]
     G = H * served[:, None, :] * number**-0.5
     X = np.zeros((*H.shape[:2], problem.streams), complex)
-    X[:, :, :users] = _unit(G @ regularised_inverse(G.conj().mT @ G), axis=1) * number**-0.5
+    rzf = G @ regularised_inverse(G.conj().mT @ G)
+    X[:, :, :users] = _unit(rzf, axis=1) * number**-0.5
     X += noise
     # Add to what each beam already sends at each target, in phase with it.
-    toward = project(a @ _unit(a.conj().T @ X[:, :r], axis=2))
+    sent = a.conj().T @ X[:, :r]
+    toward = project(a @ _unit(sent, axis=2))
     # If that takes a share p of the power, f is roughly δK log(1 - p) - c/p. Take the best p,
     # short of 1, which would wipe out the noise.
-    c = np.trace(problem.sensing.weight) / r
+    c = problem.sensing.weight.trace() / r
     share = np.minimum(2 / (1 + np.sqrt(1 + 4 * problem.delta * number / c)), 0.9)
-    present = np.linalg.norm(a.conj().T @ X[:, :r], axis=(1, 2), keepdims=True) / a.shape[1] ** 0.5
+    present = np.sqrt(inner(sent, sent) / a.shape[1])
     X *= np.sqrt(1 - share)
-    X[:, :r] += np.maximum(np.sqrt(share) - present * np.sqrt(1 - share), 0) * toward
+    toward *= np.maximum(np.sqrt(share) - present * np.sqrt(1 - share), 0)
+    X[:, :r] += toward
+    X -= (1 - share) * rzf @ (G[:, :r].conj().mT @ toward)  # spare the users, as far as they count
     return project(X)
 
 

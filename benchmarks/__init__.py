@@ -1,0 +1,1 @@
+"""The race between the solvers. `python -m benchmarks` runs it."""

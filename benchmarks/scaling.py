@@ -1,0 +1,50 @@
+"""How the default solver's time and memory grow with the problem."""
+
+import multiprocessing
+import tracemalloc
+from concurrent.futures import ProcessPoolExecutor
+from pathlib import Path
+
+import pandas as pd
+from threadpoolctl import threadpool_limits
+
+import isaclib as isac
+
+from .race import Case, timed
+
+GROWTHS = {
+    "antennas, 16 to 160": ({"antennas": 16}, {"antennas": 160}),
+    "antennas, 256 to 2560": ({"antennas": 256, "draws": 200}, {"antennas": 2560, "draws": 200}),
+    "draws, 100 to 1,000": ({"draws": 100}, {"draws": 1000}),
+    "draws, 1,000 to 10,000": ({"draws": 1000}, {"draws": 10_000}),
+    "draws, 10,000 to 100,000": ({"draws": 10_000}, {"draws": 100_000}),
+}
+
+
+def growth() -> pd.Series:
+    """The factor in time for ten times the antennas or the draws."""
+    factors = {}
+    with threadpool_limits(1):
+        for name, sizes in GROWTHS.items():
+            small, large = (timed(Case(**size).solve, 3)[0] for size in sizes)
+            factors[name] = large / small
+    return pd.Series(factors)
+
+
+def _sweep(draws: int) -> tuple[float, float]:
+    def run() -> None:
+        isac.sweep(isac.Scenario.paper(unit_norm=True), {"delta": [0.01]}, draws=draws)
+
+    seconds, _ = timed(run)
+    status = Path("/proc/self/status")
+    if status.exists():  # Linux: the peak of the whole process
+        return seconds, int(status.read_text().split("VmHWM:")[1].split()[0]) * 1024
+    tracemalloc.start()  # elsewhere: the peak of what the sweep allocates
+    run()
+    return seconds, tracemalloc.get_traced_memory()[1]
+
+
+def sweep_cost(draws: int) -> tuple[float, float]:
+    """Seconds and peak bytes of a sweep, in a fresh process."""
+    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
+        return pool.submit(_sweep, draws).result()
