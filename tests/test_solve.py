@@ -198,9 +198,18 @@ def test_the_papers_settings_follow_the_dense_algorithm_step_by_step():
 
 
 def test_only_the_safeguard_keeps_sgpi_from_falling():
-    channels = isac.rayleigh(16, 4, draws=30, rng=0)
+    scenario, channels = isac.Scenario.paper(), isac.rayleigh(16, 4, draws=30, rng=0)
     options = {**PAPERS_RUN, "delta": 1e-4, "tol": 0, "max_iterations": 30, "history": True}
     with pytest.warns(RuntimeWarning, match="stopped before"):
-        bare, safe = (isac.solve(PAPER, channels, **options | {"safeguard": s}) for s in (0, 1))
+        bare, safe = (isac.solve(scenario, channels, **options | {"safeguard": s}) for s in (0, 1))
     assert np.diff(bare.history).min() < -1e-6
     assert np.diff(safe.history).min() >= 0
+
+
+@both
+def test_a_batch_larger_than_a_block_is_put_together_in_order(method):
+    channels = isac.rayleigh(16, 4, draws=1500, rng=0)
+    options = {"method": method, "tol": 1e-2, "history": True}
+    whole, end = (isac.solve(PAPER, h, **options) for h in (channels, channels[-5:]))
+    assert_allclose(whole.W[-5:], end.W)
+    assert_allclose(whole.history[:, -1], whole.objective)

@@ -14,9 +14,10 @@ from ..design import Design
 from ..scenario import Scenario
 from . import pqn, sdr, sgpi
 from .lifted import require_small
-from .problem import Problem, Run, inner, keep, project, reduce
+from .problem import Problem, Run, inner, join, project, reduce
 from .starts import first_start, require_enough_streams, restart
 
+BLOCK_ENTRIES = 2**15  # of X
 METHODS: dict[str, Callable[..., Run]] = {"pqn": pqn.run, "sgpi": sgpi.run, "sdr": sdr.run}
 
 
@@ -56,11 +57,12 @@ def solve(
         X = first_start(problem)
     else:
         X = _given_start(problem, basis, H, init(H, scenario.power) if callable(init) else init)
-    best = climb(problem, X, **options)
+    best = _climb(climb, problem, X, options)
     if starts > 1:
         rng = np.random.default_rng(rng)
         for _ in range(starts - 1):
-            best = _better(problem, best, climb(problem, restart(problem, best.X, rng), **options))
+            X = restart(problem, best.X, rng)
+            best = _better(problem, best, _climb(climb, problem, X, options))
 
     if not best.converged.all():
         warnings.warn(
@@ -121,26 +123,19 @@ def _given_start(problem: Problem, basis: Complex, H: Complex, init: ArrayLike) 
     raise ValueError("init sends nothing at some target, so its CRB is infinite: leave init out")
 
 
+def _climb(climb: Callable[..., Run], problem: Problem, X: Complex, options: dict) -> Run:
+    """Run a solver on as many draws at a time as fit in the processor's cache."""
+    size = max(BLOCK_ENTRIES // X[0].size, 32)
+    blocks = [slice(first, first + size) for first in range(0, len(X), size)]
+    return join([climb(problem.take(block), X[block], **options) for block in blocks])
+
+
 def _better(problem: Problem, old: Run, new: Run) -> Run:
     """For each draw, the run that ended higher."""
     wins = problem.at(new.X).objective > problem.at(old.X).objective
-    fields: list[Any] = [keep(wins, a, b) for a, b in zip(new[:3], old[:3], strict=True)]
-    if old.history is not None and new.history is not None:
-        steps = max(old.history.shape[1], new.history.shape[1]) - 1
-        pairs = zip(_extend(new, steps), _extend(old, steps), strict=True)
-        fields += [keep(wins, a, b) for a, b in pairs]
+    rows = np.arange(len(wins)) + len(wins) * wins
+    fields: list[Any] = [field[rows] for field in join([old, new]) if field is not None]
     return Run(*fields)
-
-
-def _extend(run: Run, steps: int) -> list[np.ndarray]:
-    """The histories of a run, continued to `steps` steps with its final objective."""
-    assert run.history is not None
-    rest = np.repeat(run.history[:, -1:], steps + 1 - run.history.shape[1], axis=1)
-    histories = [np.hstack([run.history, rest])]
-    if run.inner_history is not None:
-        rest = np.repeat(rest[:, :, None], run.inner_history.shape[2], axis=2)
-        histories.append(np.hstack([run.inner_history, rest]))
-    return histories
 
 
 def _score(problem: Problem, basis: Complex, W: Complex, run: Run, shape: tuple) -> Design:

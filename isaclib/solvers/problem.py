@@ -6,7 +6,7 @@ write W = √P U X. Then ‖X‖ = 1, and each channel is scaled so that its noi
 """
 
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -40,6 +40,24 @@ class Run(NamedTuple):
     converged: np.ndarray
     history: Real | None = None
     inner_history: Real | None = None
+
+
+def join(runs: list[Run]) -> Run:
+    """One run with the draws of all. Shorter histories are continued with their last objective."""
+    if len(runs) == 1:
+        return runs[0]
+    longest = max(0 if run.history is None else run.history.shape[1] for run in runs)
+    padded = []
+    for run in runs:
+        parts: list[Any] = list(run[:3])
+        if run.history is not None:
+            rest = np.repeat(run.history[:, -1:], longest - run.history.shape[1], axis=1)
+            parts.append(np.hstack([run.history, rest]))
+        if run.inner_history is not None:
+            rest = np.repeat(rest[:, :, None], run.inner_history.shape[2], axis=2)
+            parts.append(np.hstack([run.inner_history, rest]))
+        padded.append(parts)
+    return Run(*map(np.concatenate, zip(*padded, strict=True)))
 
 
 @dataclass(frozen=True)
