@@ -22,7 +22,7 @@ import numpy as np
 
 from .._checks import Complex, Real
 from .._extras import require
-from .problem import Point, Problem
+from .problem import Point, Problem, project
 
 MAX_DIMENSION = 64
 MAX_ENTRIES = 2**14  # in all the lifted matrices together
@@ -214,3 +214,9 @@ def best_of(problem: Problem, trials: Complex) -> tuple[Complex, float]:
 def rank_penalty(X: Complex) -> Complex:
     """Costs Cⱼ = I - uⱼuⱼᴴ, which charge for all power off the direction uⱼ of each beam in X."""
     return np.eye(len(X)) - outers(X / (np.linalg.norm(X, axis=0) + 1e-300))
+
+
+def stretch(X: Complex, trial: Complex) -> Complex:
+    """The step from X to `trial`, at 1, 2, 4, ... times its length."""
+    step = trial * np.exp(1j * np.angle(np.vecdot(trial.T, X.T))) - X
+    return project(X + 2.0 ** np.arange(10)[:, None, None] * step)

@@ -7,8 +7,18 @@ tangent, keeps the first and tr F⁻¹ exactly, solves for lifted beams, and rec
 import numpy as np
 
 from .._checks import Complex
-from .lifted import best_of, lifted_sinr, outers, rank_penalty, recover, relax, require_small, root
-from .problem import Problem, Run, project
+from .lifted import (
+    best_of,
+    lifted_sinr,
+    outers,
+    rank_penalty,
+    recover,
+    relax,
+    require_small,
+    root,
+    stretch,
+)
+from .problem import Problem, Run
 
 
 def _promise(problem: Problem, lifted: Complex) -> float:
@@ -16,12 +26,6 @@ def _promise(problem: Problem, lifted: Complex) -> float:
     inverse = problem.sensing.inverse(root(lifted.sum(axis=0))[: problem.r])
     rates = np.log1p(lifted_sinr(problem, lifted))
     return problem.delta * rates.sum() - np.trace(problem.sensing.weight @ inverse)
-
-
-def _stretch(X: Complex, trial: Complex) -> Complex:
-    """The step from X to `trial`, at 1, 2, 4, ... times its length."""
-    step = trial * np.exp(1j * np.angle(np.vecdot(trial.T, X.T))) - X
-    return project(X + 2.0 ** np.arange(10)[:, None, None] * step)
 
 
 def _climb(
@@ -43,7 +47,7 @@ def _climb(
             break
         trial, value = best_of(problem, recover(problem, lifted.X))
         if penalty:  # which shortens the step
-            trial, value = best_of(problem, _stretch(X, trial))
+            trial, value = best_of(problem, stretch(X, trial))
         gain, small = value - values[-1], tol * (scale if stop == "relative" else 1)
         if gain > 0:
             X, point = trial, problem.at(trial[None])

@@ -1,0 +1,1 @@
+"""Designs and certificates from convex relaxations. They need cvxpy."""
