@@ -37,6 +37,7 @@ sphinx:
     autodoc_typehints: none
     autodoc_preserve_defaults: true
     default_role: literal
+    html_context: {default_mode: auto}  # without this the theme logs an error on a first visit
     html_theme_options:
       home_page_in_toc: true
       navbar_persistent: []  # without this the sidebar button does nothing
