@@ -14,7 +14,7 @@ from scipy.io import savemat
 
 ANTENNAS, USERS, DRAWS = 16, 4, 100
 FREQUENCY = 3.5e9
-STATION = np.array([12.0, 24.0, 30.0])  # in the scene: on a roof, at the edge of a large square
+STATION = np.array([12.0, 24.0, 30.0])  # in the scene: above the roofs, at the edge of a square
 BEARING = np.deg2rad(72)  # of broadside, from the scene's x axis: across the square
 USER_HEIGHT = 1.5
 LOW, HIGH = (20, -130), (220, 130)  # corners of the area that users stand in, in metres
