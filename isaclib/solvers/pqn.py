@@ -39,6 +39,10 @@ class Model(NamedTuple):
     own: Complex  # column j corrects it for beam j, whose own user weighs γⱼ and not βⱼ
     bend: Complex  # the correction for the bend of tr F⁻¹
 
+    def apply(self, slope: Complex) -> Complex:
+        """The step that the model recommends for `slope`."""
+        return precondition(self.common, self.own, slope) - self.bend * inner(self.bend, slope)
+
 
 def measure(problem: Problem, X: Complex) -> State:
     """Evaluate the objective and its slope."""
@@ -86,7 +90,11 @@ def direction(model: Model, slope: Complex, memory: list[tuple[Real, Real]]) -> 
     for s, y in reversed(memory):
         weights.append(np.vecdot(s, flat)[:, None])
         flat -= weights[-1] * y
-    step = precondition(model.common, model.own, step) - model.bend * inner(model.bend, step)
+    step = model.apply(step)
+    if len(memory) == MEMORY:  # a hard problem: scale the model to fit the latest step
+        y = memory[-1][1].view(complex).reshape(step.shape)
+        misfit = inner(y, model.apply(y))
+        step /= np.where(misfit > 0, misfit, 1)
     flat = _flat(step)
     for s, y in memory:
         flat += (weights.pop() - np.vecdot(y, flat)[:, None]) * s

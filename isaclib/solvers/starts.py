@@ -46,24 +46,21 @@ def blend(problem: Problem, served: Real, noise: Complex) -> Complex:
     H, r, a = problem.H, problem.r, problem.sensing.steering
     users = H.shape[2]
     number = served.sum(axis=1)[:, None, None]
-    G = H * served[:, None, :] * number**-0.5
-    X = np.zeros((*H.shape[:2], problem.streams), complex)
-    rzf = G @ regularised_inverse(G.conj().mT @ G)
-    X[:, :, :users] = _unit(rzf, axis=1) * number**-0.5
-    X += noise
-    # Add to what each beam already sends at each target, in phase with it.
-    sent = a.conj().T @ X[:, :r]
-    toward = project(a @ _unit(sent, axis=2))
-    # If that takes a share p of the power, f is roughly δK log(1 - p) - c/p. Take the best p,
-    # short of 1, which would wipe out the noise.
+    # If sensing takes a share p of the power, f is roughly δK log(1 - p) - c/p. Take the best p,
+    # short of 1.
     c = problem.sensing.weight.trace() / r
     share = np.minimum(2 / (1 + np.sqrt(1 + 4 * problem.delta * number / c)), 0.9)
-    present = np.sqrt(inner(sent, sent) / a.shape[1])
-    X *= np.sqrt(1 - share)
-    toward *= np.maximum(np.sqrt(share) - present * np.sqrt(1 - share), 0)
-    X[:, :r] += toward
-    X -= (1 - share) * rzf @ (G[:, :r].conj().mT @ toward)  # spare the users, as far as they count
-    return project(X)
+    each = np.sqrt((1 - share) / number)
+    G = H * (each * served[:, None, :])
+    rzf = G @ regularised_inverse(G.conj().mT @ G)
+    X = np.zeros((*H.shape[:2], problem.streams), complex)
+    X[:, :, :users] = _unit(rzf, axis=1) * (each * (1 + 3 * noise[..., :1, :users].real))
+    # Top up what each beam already sends at each target, in phase with it.
+    sent = a.conj().T @ (X + noise)[:, :r]
+    missing = np.maximum(np.sqrt(share) - np.sqrt(inner(sent, sent) / a.shape[1]), 0)
+    added = np.zeros_like(X) + noise
+    added[:, :r] += missing * project(a @ _unit(sent, axis=2))
+    return project(X + added - rzf @ (G.conj().mT @ added))  # spare the users, as RZF does
 
 
 def first_start(problem: Problem) -> Complex:
