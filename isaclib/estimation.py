@@ -61,7 +61,8 @@ def estimate_targets(scenario: Scenario, Y: ArrayLike, X: ArrayLike) -> Real:
     Of `scenario` this uses the arrays, the number of targets and whether they have zeniths, which
     all or none must; never where they are. The targets come back in order of azimuth, within ±π/2,
     with zeniths from 0 to π. The search is a grid over all directions, then Gauss–Newton steps. It
-    moves one target at a time on the grid, so with several it can miss the highest peak.
+    can take the lower of two nearly equal peaks. With several targets it moves one at a time on the
+    grid, and so can miss the highest peak.
     """
     Y, X = check.numbers("Y", Y, complex), check.numbers("X", X, complex)
     rows, shape = (scenario.rx.size, scenario.tx.size), Y.shape[:-2]
