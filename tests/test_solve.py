@@ -213,3 +213,10 @@ def test_a_batch_larger_than_a_block_is_put_together_in_order(method):
     whole, end = (isac.solve(PAPER, h, **options) for h in (channels, channels[-5:]))
     assert_allclose(whole.W[-5:], end.W)
     assert_allclose(whole.history[:, -1], whole.objective)
+
+
+def test_a_user_at_the_target_does_not_start_the_target_in_a_null():
+    scenario, channels = replace(PAPER, power=1e4), isac.rayleigh(16, 4, draws=10, rng=0)
+    channels[:, :, 0] = 4 * scenario.tx.steering(0.01)
+    one, many = (isac.solve(scenario, channels, 1e-6, starts=n, rng=0) for n in (1, 8))
+    assert gap(many, one).max() < 0.02

@@ -60,7 +60,10 @@ def blend(problem: Problem, served: Real, noise: Complex) -> Complex:
     missing = np.maximum(np.sqrt(share) - np.sqrt(inner(sent, sent) / a.shape[1]), 0)
     added = np.zeros_like(X) + noise
     added[:, :r] += missing * project(a @ _unit(sent, axis=2))
-    return project(X + added - rzf @ (G.conj().mT @ added))  # spare the users, as RZF does
+    # Spare the users, as RZF does, unless one is so near a target that little would be left.
+    heard = rzf @ (G.conj().mT @ added)
+    left = 1 - inner(added, heard) / inner(added, added)
+    return project(X + added - np.minimum(2 * left, 1) * heard)
 
 
 def first_start(problem: Problem) -> Complex:
