@@ -75,7 +75,7 @@ def build(book: Path) -> bool:
     path = os.pathsep.join([str(program.parent), os.environ["PATH"]])
     run = subprocess.run(
         [program, "build", book, "-W", "-n", "--keep-going", "-q"],
-        env={**os.environ, "PATH": path, "PYTHONPATH": str(ROOT)},
+        env={**os.environ, "PATH": path},
         capture_output=True,
         text=True,
     )

@@ -15,7 +15,7 @@ EXERCISE = re.compile(r"### Exercise (\d+)\.(\d+) \((derive|code|predict, then t
 
 
 def read(name):
-    return nbformat.read(ROOT / "chapters" / f"{name}.ipynb", as_version=4)
+    return nbformat.reads((ROOT / "chapters" / f"{name}.ipynb").read_bytes(), as_version=4)
 
 
 def tags(cell):
