@@ -28,6 +28,7 @@ sphinx:
   config:
     language: en
     myst_heading_anchors: 3
+    math_numfig: false  # number equations from 1 on each page
     nb_execution_raise_on_error: true
     nb_execution_show_tb: true
     nb_merge_streams: true
