@@ -1,33 +1,52 @@
 """Beamforming for integrated sensing and communications: sum rate against the Cramér-Rao bound."""
 
 from .arrays import Array, beampattern, ula, upa
-from .channels import rayleigh
+from .channels import line_of_sight, rayleigh, rician
+from .convex.bound import upper_bound
+from .convex.branch import Certificate, branch_and_bound
+from .convex.min_crb import minimize_crb
 from .design import Design
+from .estimation import estimate_targets, simulate_echo
 from .experiments import sweep
+from .files.channels import load_channels
+from .files.designs import load_design, save_design
 from .fisher import fisher_information
 from .rates import mrt, rzf, sinr, zf
 from .scenario import Scenario, Target
 from .solvers.driver import evaluate, solve
+from .tradeoff import choose_delta
 from .units import dbm_to_watts, root_crb_degrees, watts_to_dbm
 
 __all__ = [
     "Array",
+    "Certificate",
     "Design",
     "Scenario",
     "Target",
     "beampattern",
+    "branch_and_bound",
+    "choose_delta",
     "dbm_to_watts",
+    "estimate_targets",
     "evaluate",
     "fisher_information",
+    "line_of_sight",
+    "load_channels",
+    "load_design",
+    "minimize_crb",
     "mrt",
     "rayleigh",
+    "rician",
     "root_crb_degrees",
     "rzf",
+    "save_design",
+    "simulate_echo",
     "sinr",
     "solve",
     "sweep",
     "ula",
     "upa",
+    "upper_bound",
     "watts_to_dbm",
     "zf",
 ]

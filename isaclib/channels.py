@@ -37,7 +37,7 @@ def line_of_sight(
 ) -> Complex:
     """Channels of one ray each: a steering vector of unit-modulus entries, with a random phase.
 
-    Users stand uniformly within ±`spread` of `azimuth`, which is one angle or one a user, or
+    Users stand uniformly within `spread` of `azimuth`, which is one angle or one a user, or
     anywhere in front of the array if it is None. `array` is a line unless given; `zenith` is for a
     planar one. Shapes, seeds and the mean gain of 1 are those of `rayleigh`. For `sweep`, fix the
     keywords first: `channels=functools.partial(line_of_sight, azimuth=0.0, spread=0.1)`.
