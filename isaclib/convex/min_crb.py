@@ -81,7 +81,8 @@ def _repair(problem: Problem, trials: Complex, safe: Complex, sinr: Real) -> tup
         :, None
     ]
     steps = np.append(0, 2 ** -np.arange(0.01, 30, 0.5))[:, None, None, None]
-    trials = project((trials + steps * (safe - trials)).reshape(-1, *safe.shape))
+    trials = (trials + steps * (safe - trials)).reshape(-1, *safe.shape)
+    trials = project(trials[trials.any(axis=(1, 2))])
     trials = trials[(problem.at(trials).xi >= sinr * (1 + MARGIN)).all(axis=1)]
     return best_of(problem, np.concatenate([trials, safe[None]]))
 

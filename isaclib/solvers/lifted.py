@@ -96,11 +96,11 @@ def _compile(n: int, matrices: int, users: int, p: int) -> Any:
     return cp.Problem(cp.Minimize(mu[0] + noise @ nu + rates + sensing), constraints)
 
 
-def _solve(size: tuple, values: dict[str, Any], memory: dict) -> tuple[Real, Real, list] | None:
+def _solve(size: tuple, values: dict, memory: dict | None) -> tuple[Real, Real, list] | None:
     """ν, Y and the constraints' multipliers from the first solver that reports an optimum."""
-    # SCS is much the faster on all but small matrices, and Clarabel cannot hold large ones.
-    n = size[0]
-    for solver in ["CLARABEL", "SCS"] if n <= 6 else ["SCS", "CLARABEL"] if n <= 16 else ["SCS"]:
+    # SCS is the faster on large matrices, and sooner so with a warm start. Clarabel is the surer.
+    order = ["CLARABEL", "SCS"] if size[0] <= (10 if memory is None else 6) else ["SCS", "CLARABEL"]
+    for solver in order if size[0] <= 16 else ["SCS"]:
         options, accepted = SOLVERS[solver]
         with _CVXPY:
             program = _compile(*size)
@@ -111,7 +111,8 @@ def _solve(size: tuple, values: dict[str, Any], memory: dict) -> tuple[Real, Rea
                 solver, ignore_dpp=load > MAX_COMPILED, solver_opts={}
             )
             # Unlike program.solve, this leaves no solver state behind for a later draw to find.
-            raw = chain.solver.solve_via_data(data, solver == "SCS", False, dict(options), memory)
+            warm = solver == "SCS" and memory is not None
+            raw = chain.solver.solve_via_data(data, warm, False, dict(options), memory)
             solution = chain.invert(raw, inverse)
         if solution.status in accepted:
             nu, Y = (solution.primal_vars[program.var_dict[name].id] for name in ("nu", "Y"))
@@ -158,7 +159,7 @@ def relax(
         "low": box[0] / unit,
         "per_high": unit / box[1],
     }
-    solved = _solve((n, matrices, users, p), values, {} if memory is None else memory)
+    solved = _solve((n, matrices, users, p), values, memory)
     if solved is None:
         return None
     nu, Y, multipliers = solved
