@@ -1,5 +1,6 @@
 """Checks of input, applied once, where it enters the library."""
 
+from os import PathLike
 from typing import Any
 
 import numpy as np
@@ -22,6 +23,12 @@ def count(name: str, value: Any, least: int = 1, most: float = np.inf) -> int:
     return int(value)
 
 
+def instance(name: str, value: Any, kind: type) -> None:
+    """Refuse an argument of the wrong class, which usually means that two are swapped."""
+    if not isinstance(value, kind):
+        raise ValueError(f"{name} must be an isaclib.{kind.__name__}, not {type(value).__name__}")
+
+
 def numbers(name: str, value: ArrayLike, dtype: type = float) -> NDArray[Any]:
     """Return `value` as a finite array of `dtype`, which is float or complex."""
     try:
@@ -30,7 +37,10 @@ def numbers(name: str, value: ArrayLike, dtype: type = float) -> NDArray[Any]:
         raise ValueError(f"{name} is ragged: its rows must all have one length") from error
     if array.dtype.kind not in ("iufc" if dtype is complex else "iuf"):
         wanted = "numbers" if dtype is complex else "real numbers"
-        raise ValueError(f"{name} must hold {wanted}, not values of type {array.dtype}")
+        cure = ": pass design.W" if hasattr(value, "W") else ""
+        if name == "H" and isinstance(value, str | PathLike):
+            cure = ": read a file with load_channels"
+        raise ValueError(f"{name} must hold {wanted}, not values of type {array.dtype}{cure}")
     if np.ma.is_masked(value):
         raise ValueError(f"{name} has masked entries: remove or replace them")
     if not np.isfinite(array).all():

@@ -84,6 +84,7 @@ def beampattern(
     array: Array, W: ArrayLike, azimuth: ArrayLike, zenith: ArrayLike | None = None
 ) -> Real:
     """The power ‖aᴴW‖² that beams (..., N, streams) send each way, shape (..., directions)."""
+    check.instance("array", array, Array)
     W = check.matrices("W", W, array.size)
     amplitudes = np.tensordot(W, array.steering(azimuth, zenith).conj(), axes=(-2, 0))
     return np.sum(np.abs(amplitudes) ** 2, axis=W.ndim - 2)

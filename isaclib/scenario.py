@@ -14,8 +14,8 @@ from .arrays import Array, ula
 class Target:
     """A point target.
 
-    `azimuth` is in radians from broadside, within ±π/2, and `reflection` is the complex α.
-    `zenith` is in radians from the z axis; None means in the plane, and not estimated.
+    `azimuth` is in radians from broadside, within ±π/2, and `reflection` is the complex amplitude
+    α, not in dB. `zenith` is in radians from the z axis; None means in the plane, not estimated.
     """
 
     azimuth: float = 0.0

@@ -29,6 +29,8 @@ def choose_delta(
     sum rate in nats. Several draws share one δ, and the demand is on their mean sum rate, or on the
     root of their mean CRB. The design that is returned meets it, or a `ValueError` gives the range
     that δ can reach. `options` go to `solve`, which runs about 26 times.
+
+    The CRB is a bound: a receiver reaches it only when the echo is strong enough (Chapter 12).
     """
     if (degrees is None) == (sum_rate is None):
         raise ValueError("give exactly one of degrees and sum_rate")

@@ -23,7 +23,8 @@ def watts_to_dbm(watts: ArrayLike) -> Real:
 def root_crb_degrees(scenario: Scenario, crb: ArrayLike) -> Real:
     """The least standard deviation of each angle in degrees: azimuths, then zeniths.
 
-    `crb` is F⁻¹, as in `design.crb`. The result has shape (..., angles).
+    `crb` is F⁻¹, as in `design.crb`. The result has shape (..., angles). It is a bound: a
+    receiver reaches it only when the echo is strong enough, as Chapter 12 shows.
     """
     crb, size = np.asarray(crb), len(scenario.parameters)
     if crb.shape[-2:] != (size, size):

@@ -38,6 +38,8 @@ def load_channels(
     path = Path(path)
     if not isinstance(key, str | None):
         raise ValueError(f"key must be the name of an array, such as 'H', not {key!r}")
+    if key and "," in key:
+        raise ValueError(f"key must be the name of an array: pass {key!r} as axes=")
     key = re.sub(r"\s*\+\s*1[ij]\s*\*\s*", PLUS, key) if key else None
     with opened(path, {name.split(".")[0] for name in key.split(PLUS)} if key else None) as found:
         if key is None or all(name in found for name in key.split(PLUS, 1)):

@@ -44,6 +44,7 @@ def solve(
     `safeguard`; "sdr" takes `subspace=False` to lift to Nt × Nt matrices. The paper's run is
     `method="sgpi", init=mrt, stop="absolute", tol=1e-4, safeguard=False`.
     """
+    check.instance("scenario", scenario, Scenario)
     H = check.channels(H, scenario.tx.size)
     check_arguments(delta, method, starts, **options)
     climb, subspace = METHODS[method], options.pop("subspace", True)
@@ -76,6 +77,7 @@ def solve(
 
 def evaluate(scenario: Scenario, H: ArrayLike, W: ArrayLike, delta: float = 0.01) -> Design:
     """Score any beams W as they are, with no scaling. Columns after the users' are for sensing."""
+    check.instance("scenario", scenario, Scenario)
     H = check.channels(H, scenario.tx.size)
     W = check.beams("W", W, H)
     shape = np.broadcast_shapes(H.shape[:-2], W.shape[:-2])
