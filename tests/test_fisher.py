@@ -71,3 +71,12 @@ def test_gradient_matches_finite_differences():
     change = problem.at(X + 1e-6 * D).objective - problem.at(X - 1e-6 * D).objective
     gradient = problem.gradient(X, problem.at(X))
     assert_allclose(2 * inner(gradient, D).ravel(), change / 2e-6, rtol=1e-6)
+
+
+def test_stationarity_is_the_sine_of_the_angle_to_the_numerical_gradient():
+    H, W = isac.rayleigh(16, 2, rng=0), isac.rayleigh(16, 2, rng=1)
+    steps = 1e-6 * np.eye(64).view(complex).reshape(64, 16, 2)
+    ahead, behind = (isac.evaluate(PAPER, H, W + s).objective for s in (steps, -steps))
+    gradient, w = ahead - behind, W.view(float).ravel()
+    cosine = gradient @ w / np.linalg.norm(gradient) / np.linalg.norm(w)
+    assert isac.evaluate(PAPER, H, W).stationarity == pytest.approx(np.sqrt(1 - cosine**2))

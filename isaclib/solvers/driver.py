@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .. import _checks as check
-from .._checks import Complex, Seed
+from .._checks import Complex, Real, Seed
 from ..design import Design
 from ..scenario import Scenario
 from . import pqn, sdr, sgpi
@@ -72,7 +72,7 @@ def solve(
             RuntimeWarning,
             stacklevel=2,
         )
-    return _score(problem, basis, basis @ best.X, best, H.shape[:-2])
+    return _score(problem, basis @ best.X, best, H.shape[:-2])
 
 
 def evaluate(scenario: Scenario, H: ArrayLike, W: ArrayLike, delta: float = 0.01) -> Design:
@@ -85,7 +85,8 @@ def evaluate(scenario: Scenario, H: ArrayLike, W: ArrayLike, delta: float = 0.01
     problem, basis = reduce(scenario, H, check.nonnegative("delta", delta))
     X = basis.conj().mT @ W / scenario.power
     run = Run(X, np.zeros(len(X), int), np.ones(len(X), bool))
-    return _score(problem, basis, W.copy(), run, shape)
+    rest = W - basis @ X
+    return _score(problem, W.copy(), run, shape, inner(rest, rest) / scenario.power)
 
 
 def check_arguments(
@@ -140,8 +141,8 @@ def _better(problem: Problem, old: Run, new: Run) -> Run:
     return Run(*fields)
 
 
-def _score(problem: Problem, basis: Complex, W: Complex, run: Run, shape: tuple) -> Design:
-    """The design for the beams W, whose part in the subspace is `run.X`."""
+def _score(problem: Problem, W: Complex, run: Run, shape: tuple, outside: Real | int = 0) -> Design:
+    """The design for beams W that are `run.X` in the subspace, with a power `outside`·P beyond."""
     point, sensing = problem.at(run.X), problem.sensing
     blind = sensing.singular(run.X[:, : problem.r], point.inverse)
     rates = np.log1p(point.xi)
@@ -150,8 +151,10 @@ def _score(problem: Problem, basis: Complex, W: Complex, run: Run, shape: tuple)
     crb = sensing.B @ point.inverse @ sensing.B.T
     crb[blind] = np.inf
     with np.errstate(all="ignore"):  # a blind draw has no gradient, and gets 1 below
-        along, gradient = project(W), project(basis @ problem.gradient(run.X, point))
-        slope = gradient - inner(along, gradient) * along
+        gradient = project(problem.gradient(run.X, point))
+        mu = inner(run.X, gradient) / (inner(run.X, run.X) + outside)
+        slope = gradient - mu * run.X
+        sine = np.sqrt(inner(slope, slope) + mu**2 * outside).ravel()
     fields: dict[str, Any] = {
         "W": W,
         "objective": problem.delta * sum_rate - trace,
@@ -159,7 +162,7 @@ def _score(problem: Problem, basis: Complex, W: Complex, run: Run, shape: tuple)
         "rates": rates,
         "crb": crb,
         "crb_trace": trace,
-        "stationarity": np.where(blind, 1.0, np.sqrt(inner(slope, slope)).ravel()),
+        "stationarity": np.where(blind, 1.0, sine),
         **{name: value for name, value in run._asdict().items() if name != "X"},
     }
     for name, value in fields.items():
