@@ -86,6 +86,13 @@ def test_a_draw_ignores_other_draws_and_threads(antennas):
     assert lifted._compile.cache_info().misses == 1
 
 
+def test_a_start_that_barely_sees_the_target_does_not_defeat_the_solver():
+    scenario, H = isac.Scenario.paper(True), isac.rayleigh(16, 4, draws=100, rng=0)[90]
+    design = isac.solve(scenario, H, 1e-5, "sdr", init=isac.mrt)
+    assert design.converged
+    assert design.crb_trace == pytest.approx(isac.solve(scenario, H, 1e-5).crb_trace, rel=1e-2)
+
+
 def test_a_failed_solve_is_reported(monkeypatch):
     monkeypatch.setitem(lifted.SOLVERS["CLARABEL"][0], "max_iter", 1)
     monkeypatch.setitem(lifted.SOLVERS["SCS"][0], "max_iters", 2)

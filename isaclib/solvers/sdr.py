@@ -19,6 +19,7 @@ from .lifted import (
     stretch,
 )
 from .problem import Problem, Run
+from .starts import first_start
 
 
 def _promise(problem: Problem, lifted: Complex) -> float:
@@ -43,6 +44,9 @@ def _climb(
         tangent = np.einsum("kj,kab->jab", problem.delta * others / d[:, None], gains)
         cost = tangent + penalty * scale * rank_penalty(X)
         lifted = relax(problem, point, np.ones_like(others), total, cost, memory=memory)
+        if lifted is None:  # beams far from the answer scale the program badly: try better ones
+            near = problem.at(first_start(problem))
+            lifted = relax(problem, near, np.ones_like(others), near.d[0] * (1 + near.xi[0]), cost)
         if lifted is None:
             break
         trial, value = best_of(problem, recover(problem, lifted.X))
