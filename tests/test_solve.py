@@ -209,7 +209,7 @@ def test_only_the_safeguard_keeps_sgpi_from_falling():
 @both
 def test_a_batch_larger_than_a_block_is_put_together_in_order(method):
     channels = isac.rayleigh(16, 4, draws=1500, rng=0)
-    options = {"method": method, "tol": 1e-2, "history": True}
+    options = {"method": method, "tol": 1e-2, "history": True, "starts": 2, "rng": 0}
     whole, end = (isac.solve(PAPER, h, **options) for h in (channels, channels[-5:]))
     assert_allclose(whole.W[-5:], end.W)
     assert_allclose(whole.history[:, -1], whole.objective)

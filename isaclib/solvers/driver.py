@@ -3,6 +3,8 @@
 import inspect
 import warnings
 from collections.abc import Callable
+from copy import deepcopy
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -11,13 +13,14 @@ from numpy.typing import ArrayLike
 from .. import _checks as check
 from .._checks import Complex, Real, Seed
 from ..design import Design
+from ..fisher import sensing_model
 from ..scenario import Scenario
 from . import pqn, sdr, sgpi
 from .lifted import require_small
 from .problem import Problem, Run, inner, join, project, reduce
 from .starts import first_start, require_enough_streams, restart
 
-BLOCK_ENTRIES = 2**15  # of X
+BLOCK_ENTRIES = 2**14  # draws × streams² in a block
 METHODS: dict[str, Callable[..., Run]] = {"pqn": pqn.run, "sgpi": sgpi.run, "sdr": sdr.run}
 
 
@@ -47,32 +50,39 @@ def solve(
     check.instance("scenario", scenario, Scenario)
     H = check.channels(H, scenario.tx.size)
     check_arguments(delta, method, starts, **options)
-    climb, subspace = METHODS[method], options.pop("subspace", True)
+    subspace = options.pop("subspace", True)
+    climb = partial(METHODS[method], **options)
+    shape, streams = H.shape[:-2], H.shape[-1] + scenario.sensing_streams
     if not subspace:
-        require_small(scenario.tx.size, H.shape[-1] + scenario.sensing_streams)
-    draws = H.reshape(-1, *H.shape[-2:])
-    problem, basis = reduce(scenario, draws, float(delta), subspace)
-    require_enough_streams(problem.sensing, problem.streams)
+        require_small(scenario.tx.size, streams)
+    require_enough_streams(sensing_model(scenario), streams)
+    if init is not None:
+        init = _checked_init(init(H, scenario.power) if callable(init) else init, H, streams)
+    generator = np.random.default_rng(rng) if starts > 1 else None
 
-    if init is None:
-        X = first_start(problem)
-    else:
-        X = _given_start(problem, basis, H, init(H, scenario.power) if callable(init) else init)
-    best = _climb(climb, problem, X, options)
-    if starts > 1:
-        rng = np.random.default_rng(rng)
-        for _ in range(starts - 1):
-            X = restart(problem, best.X, rng)
-            best = _better(problem, best, _climb(climb, problem, X, options))
+    H, runs, scores = _flatten(H, shape), [], []
+    size = max(BLOCK_ENTRIES // streams**2, 8)
+    for first in range(0, len(H), size):  # as many draws at once as fit in the processor's cache
+        block = slice(first, first + size)
+        problem, basis = reduce(scenario, H[block], float(delta), subspace)
+        X = first_start(problem) if init is None else _given_start(problem, basis, init[block])
+        best = climb(problem, X)
+        if generator is not None:  # every block gets the same random numbers
+            luck = deepcopy(generator) if block.stop < len(H) else generator
+            for _ in range(starts - 1):
+                best = _better(problem, best, climb(problem, restart(problem, best.X, luck)))
+        runs.append(best)
+        scores.append(_score(problem, basis @ best.X, best.X))
 
-    if not best.converged.all():
+    run = join(runs)
+    if not run.converged.all():
         warnings.warn(
-            f"{method} stopped before it converged on {np.sum(~best.converged)} of {len(draws)} "
+            f"{method} stopped before it converged on {np.sum(~run.converged)} of {len(H)} "
             "draws, and returns the best beams that it found: raise max_iterations or tol",
             RuntimeWarning,
             stacklevel=2,
         )
-    return _score(problem, basis @ best.X, best, H.shape[:-2])
+    return _design(scores, run, float(delta), shape)
 
 
 def evaluate(scenario: Scenario, H: ArrayLike, W: ArrayLike, delta: float = 0.01) -> Design:
@@ -86,7 +96,8 @@ def evaluate(scenario: Scenario, H: ArrayLike, W: ArrayLike, delta: float = 0.01
     X = basis.conj().mT @ W / scenario.power
     run = Run(X, np.zeros(len(X), int), np.ones(len(X), bool))
     rest = W - basis @ X
-    return _score(problem, W.copy(), run, shape, inner(rest, rest) / scenario.power)
+    scores = _score(problem, W, X, inner(rest, rest) / scenario.power)
+    return _design([scores], run, problem.delta, shape)
 
 
 def check_arguments(
@@ -107,30 +118,27 @@ def check_arguments(
 
 
 def _flatten(A: Complex, shape: tuple[int, ...]) -> Complex:
-    return np.broadcast_to(A, (*shape, *A.shape[-2:])).reshape(-1, *A.shape[-2:])
+    A = A if A.shape[:-2] == shape else np.broadcast_to(A, (*shape, *A.shape[-2:]))
+    return A.reshape(-1, *A.shape[-2:])
 
 
-def _given_start(problem: Problem, basis: Complex, H: Complex, init: ArrayLike) -> Complex:
-    """Project `init` into the subspace and give it the full power."""
-    W = check.beams("init", init, H)
-    shape = H.shape[:-2]
-    if W.shape[-1] != problem.streams or np.broadcast_shapes(shape, W.shape[:-2]) != shape:
-        wanted = (*H.shape[:-1], problem.streams)
+def _checked_init(init: ArrayLike, H: Complex, streams: int) -> Complex:
+    W, shape = check.beams("init", init, H), H.shape[:-2]
+    if W.shape[-1] != streams or np.broadcast_shapes(shape, W.shape[:-2]) != shape:
+        wanted = (*H.shape[:-1], streams)
         raise ValueError(f"init has shape {W.shape}; users and sensing_streams need {wanted}")
-    X = basis.conj().mT @ _flatten(W, shape)
+    return _flatten(W, shape)
+
+
+def _given_start(problem: Problem, basis: Complex, W: Complex) -> Complex:
+    """Project W into the subspace and give it the full power."""
+    X = basis.conj().mT @ W
     if inner(X, X).all():
         X = project(X)
         Y = X[:, : problem.r]
         if not problem.sensing.singular(Y, problem.sensing.inverse(Y)).any():
             return X
     raise ValueError("init sends nothing at some target, so its CRB is infinite: leave init out")
-
-
-def _climb(climb: Callable[..., Run], problem: Problem, X: Complex, options: dict) -> Run:
-    """Run a solver on as many draws at a time as fit in the processor's cache."""
-    size = max(BLOCK_ENTRIES // X[0].size, 32)
-    blocks = [slice(first, first + size) for first in range(0, len(X), size)]
-    return join([climb(problem.take(block), X[block], **options) for block in blocks])
 
 
 def _better(problem: Problem, old: Run, new: Run) -> Run:
@@ -141,21 +149,21 @@ def _better(problem: Problem, old: Run, new: Run) -> Run:
     return Run(*fields)
 
 
-def _score(problem: Problem, W: Complex, run: Run, shape: tuple, outside: Real | int = 0) -> Design:
-    """The design for beams W that are `run.X` in the subspace, with a power `outside`·P beyond."""
-    point, sensing = problem.at(run.X), problem.sensing
-    blind = sensing.singular(run.X[:, : problem.r], point.inverse)
+def _score(problem: Problem, W: Complex, X: Complex, outside: Real | int = 0) -> dict[str, Real]:
+    """The scores of beams W that are X in the subspace, with a power `outside`·P beyond."""
+    point, sensing = problem.at(X), problem.sensing
+    blind = sensing.singular(X[:, : problem.r], point.inverse)
     rates = np.log1p(point.xi)
     sum_rate = rates.sum(axis=1)
     trace = np.where(blind, np.inf, np.einsum("bpp->b", sensing.weight @ point.inverse))
     crb = sensing.B @ point.inverse @ sensing.B.T
     crb[blind] = np.inf
     with np.errstate(all="ignore"):  # a blind draw has no gradient, and gets 1 below
-        gradient = project(problem.gradient(run.X, point))
-        mu = inner(run.X, gradient) / (inner(run.X, run.X) + outside)
-        slope = gradient - mu * run.X
+        gradient = project(problem.gradient(X, point))
+        mu = inner(X, gradient) / (inner(X, X) + outside)
+        slope = gradient - mu * X
         sine = np.sqrt(inner(slope, slope) + mu**2 * outside).ravel()
-    fields: dict[str, Any] = {
+    return {
         "W": W,
         "objective": problem.delta * sum_rate - trace,
         "sum_rate": sum_rate,
@@ -163,9 +171,14 @@ def _score(problem: Problem, W: Complex, run: Run, shape: tuple, outside: Real |
         "crb": crb,
         "crb_trace": trace,
         "stationarity": np.where(blind, 1.0, sine),
-        **{name: value for name, value in run._asdict().items() if name != "X"},
     }
-    for name, value in fields.items():
-        if value is not None:
-            fields[name] = value.reshape((*shape, *value.shape[1:]))[()]
-    return Design(delta=problem.delta, **fields)
+
+
+def _design(scores: list[dict[str, Real]], run: Run, delta: float, shape: tuple) -> Design:
+    """Put the blocks together, and give each field the leading axes of H."""
+    fields = {name: np.concatenate([part[name] for part in scores]) for name in scores[0]}
+    fields |= {name: a for name, a in run._asdict().items() if name != "X" and a is not None}
+    shaped: dict[str, Any] = {
+        name: a.reshape(shape + a.shape[1:])[()] for name, a in fields.items()
+    }
+    return Design(delta=delta, **shaped)
