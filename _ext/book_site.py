@@ -3,6 +3,8 @@
 import os
 from typing import Any
 
+import jupyter_client
+import zmq
 from sphinx.application import Sphinx
 from sphinx.config import Config
 from sphinx.environment import BuildEnvironment
@@ -39,8 +41,18 @@ def drop_thebe(app: Sphinx, page: str, template: str, context: dict[str, Any], t
     ]
 
 
+class EncryptedKernel(jupyter_client.AsyncKernelManager):
+    """Encrypts the traffic with a kernel where it can. Otherwise each kernel logs a warning."""
+
+    def __init__(self, **options: Any) -> None:
+        super().__init__(**options)
+        if self.has_trait("transport_encryption") and zmq.has("curve"):
+            self.transport_encryption = "auto"
+
+
 def setup(app: Sphinx) -> dict[str, bool]:
     os.environ["ISAC_STATIC"] = "1"  # the kernels inherit it, and explorers then store frames
+    jupyter_client.AsyncKernelManager = EncryptedKernel  # myst-nb has no setting for it
     app.connect("config-inited", add_launch_buttons)
     app.connect("config-inited", allow_full_run)
     app.connect("env-get-outdated", every_page)

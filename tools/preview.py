@@ -79,7 +79,7 @@ def build(book: Path) -> bool:
         capture_output=True,
         text=True,
     )
-    log = re.sub(r"\x1b\[[\d;]*m|.*Kernel is running over TCP.*\n", "", run.stderr)
+    log = re.sub(r"\x1b\[[\d;]*m", "", run.stderr)
     print(log.strip()[:12_000])
     return run.returncode == 0
 
