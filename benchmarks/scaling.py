@@ -1,6 +1,7 @@
 """How the default solver's time and memory grow with the problem."""
 
 import multiprocessing
+import statistics
 import tracemalloc
 from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
@@ -26,8 +27,14 @@ def growth() -> pd.Series:
     factors = {}
     with threadpool_limits(1):
         for name, sizes in GROWTHS.items():
-            small, large = (timed(Case(**size).solve, 3)[0] for size in sizes)
-            factors[name] = large / small
+            small, large = (Case(**size) for size in sizes)
+            # Ten small runs against one large, in turns: the best of a few short runs would catch
+            # a quiet moment that a long run never gets.
+            ratios = [
+                10 * timed(large.solve)[0] / sum(timed(small.solve)[0] for _ in range(10))
+                for _ in range(5)
+            ]
+            factors[name] = statistics.median(ratios)
     return pd.Series(factors)
 
 
