@@ -22,7 +22,7 @@ test: .venv/dev.stamp $(SITE)
 	$(BIN)/python -m pytest
 
 lab: .venv/book.stamp
-	$(BIN)/jupyter-lab chapters
+	$(BIN)/jupyter-lab $(LAB_FLAGS) chapters
 
 bench: .venv/bench.stamp
 	$(BIN)/python -m benchmarks
