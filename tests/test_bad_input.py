@@ -34,6 +34,8 @@ H = isac.rayleigh(16, 4, rng=0)
         ({"max_iterations": 2.5}, "max_iterations"),
         ({"safeguard": False}, "pqn has no option 'safeguard'"),
         ({"method": "sgpi", "stop": "never"}, "stop must be"),
+        ({"method": "sdr", "stop": "never"}, "stop must be"),
+        ({"method": "sgpi", "inner_steps": 0}, "inner_steps"),
         ({"init": H[:, :3]}, "init has 3 columns"),
         ({"init": np.array([H, H])}, "init has shape"),
         ({"init": 0 * H}, "init sends nothing"),

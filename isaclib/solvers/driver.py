@@ -115,6 +115,9 @@ def check_arguments(
             raise ValueError(f"{method} has no option {unknown[0]!r}; it has {', '.join(known)}")
         check.nonnegative("tol", options.get("tol", 0))
         check.count("max_iterations", options.get("max_iterations", 1))
+        check.count("inner_steps", options.get("inner_steps", 1))
+        if (stop := options.get("stop", "relative")) not in ("relative", "absolute"):
+            raise ValueError(f"stop must be 'relative' or 'absolute', not {stop!r}")
 
 
 def _flatten(A: Complex, shape: tuple[int, ...]) -> Complex:

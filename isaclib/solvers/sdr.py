@@ -78,8 +78,6 @@ def run(
 
     A draw on which the convex solver fails keeps its best beams, and has not converged.
     """
-    if stop not in ("relative", "absolute"):
-        raise ValueError(f"stop must be 'relative' or 'absolute', not {stop!r}")
     require_small(X.shape[1], problem.streams)
     runs = [
         _climb(problem.take(slice(i, i + 1)), start, tol, max_iterations, stop)

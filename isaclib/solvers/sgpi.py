@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from .. import _checks as check
 from .._checks import Complex, Real
 from .problem import Point, Problem, Run, inner, keep, project
 
@@ -46,9 +45,6 @@ def run(
     history: bool = False,
 ) -> Run:
     """Climb from X until an outer step changes the objective by less than `tol`."""
-    if stop not in ("relative", "absolute"):
-        raise ValueError(f"stop must be 'relative' or 'absolute', not {stop!r}")
-    check.count("inner_steps", inner_steps)
     result = Run(X.copy(), np.zeros(len(X), int), np.zeros(len(X), bool))
     active, extra = np.arange(len(X)), np.zeros(len(X))
     point = problem.at(X)
