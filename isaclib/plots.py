@@ -33,6 +33,9 @@ COLORS = MappingProxyType(
         "scipy": "#8c564b",
         "pymanopt": "#7f7f7f",
         "bound": "#000000",
+        "wmmse": "#8f9a00",
+        "fp": "#b3005e",
+        "slsqp": "#0b4f4a",
     }
 )
 
