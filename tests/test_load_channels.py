@@ -1,10 +1,14 @@
 """The reader of channel files. Every file is made here."""
 
+import bz2
+import gzip
 import io
 import pickle
+import re
 import struct
 import sys
 import tracemalloc
+import uuid
 import zipfile
 import zlib
 from pathlib import Path
@@ -19,7 +23,8 @@ import isaclib as isac
 from isaclib.files import _stored
 
 H = isac.rayleigh(6, 4, rng=0) * 1e-5
-FORMATS = ["v6", "v7", "v73", "npy", "npz", "npz-compressed"]
+pytestmark = pytest.mark.filterwarnings("error")
+FORMATS = ["v6", "v7", "v73", "npy", "npz", "npz-compressed", "h5"]
 MATLAB = ["v6", "v7", "v73"]
 
 
@@ -46,7 +51,7 @@ def put(group, name, value):
         value, kind = np.atleast_2d(value).T, "double"
         if value.dtype == object:
             refs = group.file.require_group("#refs#")
-            items = [put(refs, f"{name}{n}", item).ref for n, item in enumerate(value.flat)]
+            items = [put(refs, uuid.uuid4().hex, item).ref for item in value.flat]
             value, kind = np.array(items, h5py.ref_dtype).reshape(value.shape), "cell"
         elif value.dtype == bool:
             value, kind = value.astype("u1"), "logical"
@@ -65,6 +70,12 @@ def write(folder, form, **variables):
                 put(file, name, value)
         with path.open("r+b") as file:
             file.write(b"MATLAB 7.3 MAT-file".ljust(124) + b"\0\2IM")
+    elif form == "h5":
+        with h5py.File(path, "w") as file:
+            for name, value in variables.items():
+                file.create_dataset(
+                    name, data=value, compression="gzip" if np.ndim(value) else None
+                )
     elif form in MATLAB:
         scipy.io.savemat(path, variables, do_compression=form == "v7")
     elif form == "npy":
@@ -121,7 +132,7 @@ def test_damage_gives_a_value_error_and_never_a_crash(folder, form):
     for size in [*range(0, 140, 7), *rng.integers(len(whole), size=40), len(whole) - 1]:
         path.write_bytes(whole[:size])
         refused(path, "truncated|empty|nothing")
-    if form == "v73":  # the inside of an HDF5 file's index is the HDF5 library's to check
+    if form in ("v73", "h5"):  # the inside of an HDF5 file's index is the HDF5 library's to check
         return
     for _ in range(300):
         damaged = bytearray(whole)
@@ -159,7 +170,7 @@ def test_several_draw_axes_and_an_axis_of_parts(folder):
     refused(path, "length 2", axes="draw,draw,re_im,antenna,user")
 
 
-@pytest.mark.parametrize("form", [*MATLAB, "npz"])
+@pytest.mark.parametrize("form", [*MATLAB, "npz", "h5"])
 def test_the_one_plausible_array_is_found(folder, form):
     others = {"xyz": np.ones((3, 4)), "alpha": 0.1j, "note": "text", "mask": H.real > 0}
     assert np.array_equal(isac.load_channels(write(folder, form, G=H, **others)), H)
@@ -178,10 +189,10 @@ def test_real_and_imaginary_parts_are_joined(folder, form):
     for real, imag in [("H_real", "H_imag"), ("Hr", "Hi"), ("reH", "imH"), ("rayRe", "rayIm")]:
         path = write(folder, form, **{real: H.real, imag: H.imag}, xyz=np.ones((3, 4)))
         assert np.array_equal(isac.load_channels(path), H)
-    path = write(folder, form, I=H.real, Q=H.imag, row=H.real[:1])
+    path = write(folder, form, A=H.real, B=H.imag, row=H.real[:1])
     refused(path, "Candidates")
-    assert np.array_equal(isac.load_channels(path, "I + 1i*Q"), H)
-    refused(path, "one shape", key="I+1j*row")
+    assert np.array_equal(isac.load_channels(path, "A + 1i*B"), H)
+    refused(path, "one shape", key="A+1j*row")
 
 
 @pytest.mark.parametrize("form", MATLAB)
@@ -218,7 +229,9 @@ def test_files_that_are_not_what_they_are_named(folder):
     assert np.array_equal(isac.load_channels(str(path)), H)
     refused(path.rename(folder / "site.npy"), "holds a .mat file")
     refused(write(folder, "npz", H=H).rename(folder / "site.mat"), "holds a .npz file")
-    refused(write(folder, "npy", H=H).rename(folder / "site.csv"), "must end in")
+    refused(write(folder, "npy", H=H).rename(folder / "site.csv"), "must end in.*a .npy file")
+    refused(write(folder, "v73", H=H).rename(folder / "site.h5"), "holds a .mat file")
+    refused(write(folder, "h5", H=H).rename(folder / "site.npz"), "holds a .h5 file")
     refused(write(folder, "v7", H=np.zeros((0, 0))), "H is empty")
     path = folder / "site.mat"
     path.write_text("# Created by Octave 7.3.0\n# name: H\n# type: complex matrix\n")
@@ -226,7 +239,7 @@ def test_files_that_are_not_what_they_are_named(folder):
     for name in ("H", "H/value"):  # as h5py and as Octave write HDF5
         with h5py.File(path, "w") as file:
             file[name] = H
-        refused(path, "not MATLAB's")
+        refused(path, "not MATLAB's.*h5")
     with pytest.raises(FileNotFoundError):
         isac.load_channels(folder / "missing.mat")
 
@@ -244,17 +257,18 @@ def test_nothing_is_unpickled(folder):
     for form in ("npy", "npz"):
         refused(write(folder, form, H=cell(trap)), "pickled")
     (folder / "site.npy").write_bytes(pickle.dumps(trap))
-    refused(folder / "site.npy", "not a .npy file")
+    refused(folder / "site.npy", "a pickle")
     assert not trap.path.exists()
 
 
 @pytest.mark.parametrize("how", ["link", "soft", "storage", "virtual"])
-def test_hdf5_data_in_other_files_are_not_read(folder, how):
+@pytest.mark.parametrize("form", ["v73", "h5"])
+def test_hdf5_data_in_other_files_are_not_read(folder, form, how):
     other, raw = folder / "other.h5", folder / "other.bin"
     with h5py.File(other, "w") as file:
         file["H"] = H
     H.tofile(raw)
-    path = write(folder, "v73")
+    path = write(folder, form)
     with h5py.File(path, "r+") as file:
         if how == "link":
             file["H"] = h5py.ExternalLink(other, "H")
@@ -278,8 +292,7 @@ def test_a_struct_that_contains_itself(folder):
 
 @pytest.mark.parametrize("form", FORMATS)
 def test_limits_apply_before_the_array_is_allocated(folder, form, monkeypatch):
-    refused_cheaply(write(folder, form, H=np.ones((70_000, 8))), "antennas.*limit")
-    refused_cheaply(write(folder, form, H=np.ones((512, 1025))), "users.*limit")
+    refused_cheaply(write(folder, form, H=np.ones((70_000, 8))), "antennas.*limit.*user,antenna")
     monkeypatch.setattr(_stored, "MAX_BYTES", 2**20)
     refused_cheaply(write(folder, form, H=np.ones((1000, 500), "i1")), "above the limit")
     if form != "npy":
@@ -315,10 +328,11 @@ def test_data_that_unpack_to_more_than_they_declare(folder):
     path.write_bytes(whole[:128] + struct.pack("2I", 15, len(packed)) + packed)
     refused_cheaply(path, "does not unpack")
 
-    path = write(folder, "v73", H=H)
-    with h5py.File(path, "r+") as file:
-        file["H"].id.write_direct_chunk((0, 0), zlib.compress(padding))
-    refused_cheaply(path, "does not unpack")
+    for form in ("v73", "h5"):
+        path = write(folder, form, H=H)
+        with h5py.File(path, "r+") as file:
+            file["H"].id.write_direct_chunk((0, 0), zlib.compress(padding))
+        refused_cheaply(path, "does not unpack")
 
     member = write(folder, "npy", H=H).read_bytes()
     with zipfile.ZipFile(folder / "site.npz", "w", zipfile.ZIP_DEFLATED) as archive:
@@ -339,3 +353,216 @@ def test_a_missing_h5py_names_the_extra(folder, monkeypatch):
     monkeypatch.setitem(sys.modules, "h5py", None)
     with pytest.raises(ImportError, match="'mat' extra"):
         isac.load_channels(path)
+
+
+@pytest.mark.parametrize("form", ["v7", "v73", "npz", "h5"])
+def test_a_precoder_is_not_taken_for_the_channel(folder, form):
+    W, wide = isac.mrt(H, 1.0), isac.rayleigh(6, 5, rng=1)
+    for real, imag in [("H_I", "H_Q"), ("I", "Q"), ("h_i", "h_q"), ("HR", "HI"), ("RE", "IM")]:
+        parts = {real: H.real, imag: H.imag}
+        assert np.array_equal(isac.load_channels(write(folder, form, **parts)), H)
+        refused(write(folder, form, **parts, W=W), rf"Candidates: W .*{real}\+1j\*{imag}")
+    for variables in [
+        {"A": H.real, "B": H.imag, "W": wide},
+        {"A": H.real, "B": H.imag, "P": W.T},
+        {"A": np.stack([H.real, H.imag]), "P": W},
+        {"H_abs": abs(H), "H_phase": np.angle(H), "P": wide},
+        {"H_real": H.real[:, :1], "W": W[:, :1]},
+        {"G": H.real, "precoder": wide},
+        {"H": H.real, "H_est": H},
+    ]:
+        refused(write(folder, form, **variables), "Candidates: .*" + next(iter(variables)))
+    path = write(folder, form, H=H, H_abs=abs(H), x=H.real, y=H.imag)
+    assert np.array_equal(isac.load_channels(path), H)
+
+
+@pytest.mark.parametrize("form", ["v7", "npz", "h5"])
+def test_half_a_channel_warns(folder, form):
+    for name in "H_real H_imag Hr HIm reH Hreal H_Q H_abs Hphase gain_dB".split():
+        path = write(folder, form, **{name: H.real}, f=1.0)
+        for key in (None, name):
+            with pytest.warns(RuntimeWarning, match=f"{name} is real.*one part") as caught:
+                assert np.array_equal(isac.load_channels(path, key), H.real)
+            assert caught[0].filename == __file__
+    for name in ("H", "channel", "H_rician", "H1"):
+        assert np.array_equal(isac.load_channels(write(folder, form, **{name: H.real})), H.real)
+    path = write(folder, form, H_re_im=np.stack([H.real, H.imag]))
+    assert np.array_equal(isac.load_channels(path, axes="re_im,antenna,user"), H)
+    with pytest.warns(RuntimeWarning, match="H_real is real"):
+        isac.load_channels(write(folder, "npy", H=H.real).rename(folder / "H_real.npy"))
+
+
+@pytest.mark.parametrize("form", MATLAB)
+def test_a_cell_of_columns_reads_like_the_array_that_joins_them(folder, form):
+    true = isac.rayleigh(16, 1, 10, rng=0)
+    structs = cell(*({"h": h} for h in true))
+    for value in (cell(*true), cell(*true, shape=(10, 1)), structs, true.transpose(1, 2, 0)):
+        path = write(folder, form, C=value)
+        loaded = isac.load_channels(path, axes="antenna,user,draw")
+        np.testing.assert_array_equal(loaded, true, strict=True)
+        assert np.array_equal(isac.load_channels(path, axes="antenna,user"), true[..., 0].T)
+    path = write(folder, form, A=cell(*true.real), B=cell(*true.imag))
+    assert np.array_equal(isac.load_channels(path, "A+1j*B", "antenna,user,draw"), true)
+    grid = true.reshape(2, 5, 16, 1)
+    for value in (cell(*true, shape=(2, 5)), cell(*(cell(*grid[:, n]) for n in range(5)))):
+        path = write(folder, form, C=value)
+        assert np.array_equal(isac.load_channels(path, axes="antenna,user,draw,draw"), grid)
+        assert np.array_equal(
+            isac.load_channels(path, axes="antenna,user,draw"), grid[..., 0].transpose(1, 2, 0)
+        )
+
+
+@pytest.mark.parametrize("order", "<>")
+@pytest.mark.parametrize(
+    "types", [("i4", "i4"), ("u4", "i2"), ("i4", "f8"), ("f4", "f8"), ("u1", "i8")]
+)
+def test_doubles_that_matlab_packs_as_other_types_are_exact(folder, order, types):
+    codes = {"u1": 2, "i2": 3, "i4": 5, "u4": 6, "f4": 7, "f8": 9, "i8": 12}
+    large = {"u1": 255, "i2": -(2**15), "f4": 0.5, "f8": 0.1}
+    parts = [np.array([large.get(t, 2**31 - 1), 3], order + t) for t in types]
+
+    def element(kind, data):
+        return struct.pack(order + "II", kind, len(data)) + data + bytes(-len(data) % 8)
+
+    body = element(6, struct.pack(order + "II", 0x806, 0))  # a complex double
+    body += element(5, struct.pack(order + "ii", 2, 1)) + element(1, b"H")
+    body += b"".join(element(codes[t], p.tobytes()) for t, p in zip(types, parts, strict=True))
+    header = b"MATLAB 5.0".ljust(124) + struct.pack(order + "HH", 0x100, 0x4D49)
+    (folder / "site.mat").write_bytes(header + element(14, body))
+    expected = [[complex(re, im)] for re, im in zip(*parts, strict=True)]
+    assert isac.load_channels(folder / "site.mat").tolist() == expected
+
+
+@pytest.mark.parametrize("form", MATLAB)
+def test_one_item_of_a_cell(folder, form):
+    ragged = cell(H, H[:, :2], "text", 4 * H, shape=(2, 2))
+    nested = {"C": cell(cell(H, 2 * H, 3 * H), {"H": 5 * H}), "one": cell(6 * H)}
+    path = write(folder, form, C=ragged, sim=nested, P=cell(H.real, H.imag))
+    for key, expected in {
+        "C{1}": H,
+        "C{3}": H[:, :2],  # MATLAB counts down the columns
+        "C{1, 2}": H[:, :2],
+        "C{2,2}": 4 * H,
+        "sim.C{1}{3}": 3 * H,
+        "sim.C{2}.H": 5 * H,
+        "sim.one{1}": 6 * H,
+        "P{1} + 1i*P{2}": H,
+    }.items():
+        assert np.array_equal(isac.load_channels(path, key), expected), key
+    refused(path, r"ragged, with 4 items.*C\{1\}", key="C")
+    refused(path, "not numbers", key="C{2}")
+    for key in (
+        "C{0}",
+        "C{5}",
+        "C{3,1}",
+        "C{1,1,2}",
+        "C[1]",
+        "C(1)",
+        "C{1}{1}",
+        "sim.C{3}",
+        "C{-1}",
+    ):
+        refused(path, "no array.*counted from 1", key=key)
+    refused(path, "no array", key="C{" + "9" * 30 + "}")
+    with pytest.raises(ValueError, match="slice the result"):
+        isac.load_channels(path, "C{1}(:,1)")
+
+
+def test_one_element_of_a_struct_array(folder):
+    users = np.array([[(H,), (H[:, :2],)]], [("h", object)])
+    assert np.array_equal(isac.load_channels(write(folder, "v7", u=users), "u(2).h"), H[:, :2])
+    path = write(folder, "v73", u={"h": cell(H, H[:, :2])})
+    with h5py.File(path, "r+") as file:  # the field of a struct array is a cell without a class
+        del file["u/h"].attrs["MATLAB_class"]
+    assert np.array_equal(isac.load_channels(path, "u(2).h"), H[:, :2])
+
+
+def test_plain_hdf5(folder):
+    path = folder / "site.HDF5"
+    with h5py.File(path, "w") as file:
+        file["run 1/snr_0.5/H"], file["note"], file["type"] = H, "text", np.dtype("f4")
+        file["nothing"] = h5py.Empty("f8")
+    for key in (None, "run 1/snr_0.5/H", "/run 1/snr_0.5/H", "run 1.snr_0.5.H"):
+        assert np.array_equal(isac.load_channels(path, key), H)
+    refused(path, "names 3 axes", axes="antenna,user,draw")
+    whole = np.array([[2**31 - 1, 1], [2, 3], [4, 5]], "i4")
+    for names in ("real,imag", "Re,Im", "I,Q", "r,i"):
+        path = write(folder, "h5", H=np.rec.fromarrays([whole, -whole], names=names))
+        assert np.array_equal(isac.load_channels(path), whole * (1 - 1j))
+    refused(write(folder, "h5", H=np.rec.fromarrays([whole, whole], names="x,y")), "not numbers")
+    with h5py.File(path, "w") as file:
+        file.create_dataset("H", data=H, compression="lzf")
+    refused(path, "gzip")
+    with h5py.File(path, "w") as file:
+        file["H/value"], file["H"].attrs["OCTAVE_NEW_FORMAT"] = H, 1
+    refused(path, "Octave's -hdf5")
+
+
+@pytest.mark.parametrize("form", ["v6", "npy"])
+def test_a_pool_of_users_is_limited_by_the_solver_only(folder, form):
+    pool = np.arange(480_000).reshape(60_000, 8) * 1j
+    loaded = isac.load_channels(write(folder, form, H=pool), axes="user,antenna")
+    assert np.array_equal(loaded, pool.T)
+    with pytest.raises(ValueError, match="users.*limit"):
+        isac.solve(isac.Scenario(isac.ula(8), isac.ula(8), [isac.Target()]), loaded)
+
+
+@pytest.mark.parametrize(
+    ("shape", "axes"),
+    [
+        ((3000, 64, 4), "draw,antenna,user"),
+        ((1024, 64, 4), "draw,antenna,user"),
+        ((10, 64, 4), "draw,antenna,user"),
+        ((1, 16, 4), "draw,antenna,user"),
+        ((3000, 4, 64), "draw,user,antenna"),
+        ((16, 4, 100), "antenna,user,draw"),
+        ((16, 1, 10), "antenna,user,draw"),
+        ((4, 12, 100), "user,antenna,draw"),
+        ((16, 4, 64, 10), "antenna,user,draw,draw"),
+        ((100, 16, 4, 2), "draw,antenna,user,re_im"),
+    ],
+)
+def test_the_suggested_axes_fit_the_shape(folder, shape, axes):
+    path = write(folder, "npy", H=np.ones(shape, "i1"))
+    refused(path, f"axes='{axes}' if it has {shape[axes.split(',').index('antenna')]} antennas")
+
+
+def test_other_formats_are_named(folder):
+    path = write(folder, "v7", H=H)
+    whole = path.read_bytes()
+    for value in (H, H.real, H.real.astype("f4"), "text"):
+        scipy.io.savemat(path, {"H": value}, format="4")
+        refused(path, "save -v4.*save -v7")
+    with zipfile.ZipFile(path, "w") as archive:
+        archive.writestr("site.mat", whole)
+    refused(path, "zip archive")
+    for content, cause in {
+        struct.pack(">5i2sd", 1000, 1, 1, 0, 2, b"H", 1.0): "save -v4",
+        gzip.compress(whole): "gzip.*Octave's save -zip",
+        bz2.compress(whole): "compressed archive",
+        b"   1.0000000e+00  -2.5000000e-01\r\n": "save -ascii.*np.loadtxt",
+        b"version https://git-lfs.github.com/spec/v1\n": "Git LFS",
+        b"\n<!DOCTYPE html>": "web page",
+    }.items():
+        path.write_bytes(content)
+        refused(path, cause)
+    path.write_bytes(gzip.compress(whole))
+    refused(path.rename(folder / "site.mat.gz"), "gzip")
+
+
+@pytest.mark.parametrize(
+    ("name", "text", "encoding"),
+    [
+        ("site.csv", "1+2i,-0.5-1e-05i\n3,4i\n", "ascii"),
+        ("Ann's.CSV", "1 + 2i, -0.5 - 1E-05i\r\n3, 0 + 4i\r\n", "utf-8-sig"),
+        ("site.csv", "1+2i;-0,5-0,00001i\n3;4i\n", "ascii"),
+        ("site.txt", "1+2i\t-0.5-1e-05i\n3\t4i\n", "utf-16"),
+        ("site.dat", " (1+2j)  (-0.5-1e-05j)\n (3+0j)  (0+4j)\n", "ascii"),
+    ],
+)
+def test_a_table_gets_a_line_of_numpy_that_reads_it(folder, name, text, encoding):
+    (folder / name).write_bytes(text.encode(encoding))
+    with pytest.raises(ValueError, match="must end in .mat") as caught:
+        isac.load_channels(folder / name)
+    loaded = eval(re.search("np.loadtxt.*", str(caught.value))[0])
+    assert loaded.tolist() == [[1 + 2j, -0.5 - 1e-5j], [3, 4j]]

@@ -2,6 +2,7 @@
 
 import io
 import math
+import re
 import zipfile
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, ExitStack, contextmanager, nullcontext
@@ -17,15 +18,29 @@ from . import _hdf5, _mat5, _stored
 from ._stored import Contents, Stored
 
 HDF5 = b"\x89HDF\r\n\x1a\n"
+SUFFIXES = (".mat", ".npy", ".npz", ".h5", ".hdf5")
+AGAIN = "save it again with save -v7"
+FOREIGN = {  # how other files begin, and what they are
+    rb"# Created by Octave|# name:|Octave-1-": f"in Octave's own format: {AGAIN}",
+    rb"\x1f\x8b": f"compressed with gzip, as by Octave's save -zip: unpack it, or {AGAIN}",
+    rb"BZh|\xfd7zXZ|7z\xbc\xaf|Rar!": "a compressed archive: unpack it",
+    # Five integers in either byte order: type, rows, columns, whether complex, length of the name.
+    rb"[\0-4]\0{3}.{8}[\0\1]\0{3}[\2-@]\0{3}[A-z]|\0\0[\3\4].{9}\0{3}[\0\1]\0{3}[\2-@][A-z]": (
+        f"in the format of MATLAB's save -v4: {AGAIN}"
+    ),
+    rb"version https://git-lfs": "a Git LFS pointer: fetch the data with git lfs pull",
+    rb"(?i:\s*<(!doctype )?html)": "a web page: download the file itself",
+    rb"\x80[\2-\5]": "a pickle, which is never opened: write the array with np.save",
+}
 
 
 @contextmanager
-def opened(path: Path, wanted: set[str] | None = None) -> Iterator[Contents]:
-    """The contents of a file, or at least its variables `wanted`. Read them inside the block."""
+def opened(path: Path, keys: list[str] | None = None) -> Iterator[Contents]:
+    """The contents of a file, or at least its arrays `keys`. Read them inside the block."""
     with path.open("rb") as file, ExitStack() as stack:
         try:
             with np.errstate(invalid="ignore", over="ignore"):  # callers look for NaN themselves
-                yield _contents(file, path.suffix.lower(), wanted, stack)
+                yield _contents(file, path, keys or [], stack)
         except ImportError:
             raise
         except ValueError as error:
@@ -37,27 +52,55 @@ def opened(path: Path, wanted: set[str] | None = None) -> Iterator[Contents]:
             raise ValueError(f"{path}: it is truncated or damaged ({cause})") from error
 
 
-def _contents(file: BinaryIO, suffix: str, wanted: set[str] | None, stack: ExitStack) -> Contents:
-    head = file.read(520)
-    file.seek(0)
-    if suffix not in (".mat", ".npy", ".npz"):
-        raise ValueError("its name must end in .mat, .npy or .npz")
+def _format(head: bytes, path: Path) -> str:
+    """The suffix of a file that begins with `head`, if its name agrees. Else say what it is."""
+    suffix = path.suffix.lower().replace(".hdf5", ".h5")
     if not head:
         raise ValueError("the file is empty")
-    if head.startswith((b"# Created by Octave", b"# name:", b"Octave-1-")):
-        raise ValueError("it is in Octave's own format: save it again with save -v7")
-    is_hdf5 = head.startswith((HDF5, b"MATLAB 7.3")) or head[512:] == HDF5
+    is_hdf5 = HDF5 in (head[:8], head[512:])
     matches = {
         ".npy": head.startswith(npy.MAGIC_PREFIX),
         ".npz": head.startswith(b"PK"),
-        ".mat": is_hdf5 or head[124:128] in (b"\0\1IM", b"\1\0MI"),
+        ".mat": head[124:128] in (b"\0\1IM", b"\1\0MI", b"\0\2IM")
+        or (is_hdf5 and suffix == ".mat"),
+        ".h5": is_hdf5,
     }
     actual = next((name for name, match in matches.items() if match), None)
-    if actual is None:
-        cure = "save -v7" if suffix == ".mat" else "np.save or np.savez"
-        raise ValueError(f"it is truncated, or not a {suffix} file: write it with {cure}")
-    if actual != suffix:
-        raise ValueError(f"it is named {suffix}, but holds a {actual} file: rename it")
+    if actual == suffix:
+        return suffix
+    if actual == ".npz" and b".npy" not in head:
+        raise ValueError("it is a zip archive, but not NumPy's: unpack it, or use what wrote it")
+    names = f"its name must end in {', '.join(SUFFIXES[:-1])} or {SUFFIXES[-1]}"
+    if actual:
+        cause = f"it is named {suffix}" if suffix in SUFFIXES else names
+        raise ValueError(f"{cause}, but it holds a {actual} file: rename it")
+    for start, what in FOREIGN.items():
+        if re.match(start, head, re.DOTALL):
+            raise ValueError(f"it is {what}")
+    if suffix in (".csv", ".tsv", ".txt") or re.fullmatch(rb"[-+.,;()\d\seEij]+", head):
+        cause = "it is text, as from save -ascii" if suffix in SUFFIXES else names
+        raise ValueError(f"{cause}. NumPy reads a table of numbers: {_loadtxt(head, path)}")
+    if suffix not in SUFFIXES:
+        raise ValueError(names)
+    cure = {".mat": "save -v7", ".h5": "h5py"}.get(suffix, "np.save or np.savez")
+    raise ValueError(f"it is truncated, or not a {suffix} file: write it with {cure}")
+
+
+def _loadtxt(head: bytes, path: Path) -> str:
+    """A line of code that reads this table, where a number may be written 1+2i."""
+    delimiter = next((mark for mark in ";\t," if mark.encode() in head), None)
+    encoding = "utf-16" if head[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig"
+    text = "s.replace('i', 'j').replace(' ', '')" + ".replace(',', '.')" * (delimiter == ";")
+    return (
+        f"H = np.loadtxt({str(path)!r}, complex, delimiter={delimiter!r}, ndmin=2, "
+        f"encoding={encoding!r}, converters=lambda s: complex({text}))"
+    )
+
+
+def _contents(file: BinaryIO, path: Path, keys: list[str], stack: ExitStack) -> Contents:
+    head = file.read(520)
+    file.seek(0)
+    suffix = _format(head, path)
     if suffix == ".npy":
         return {"the array": _npy(lambda: nullcontext(file), file.seek(0, io.SEEK_END))}
     if suffix == ".npz":
@@ -66,9 +109,10 @@ def _contents(file: BinaryIO, suffix: str, wanted: set[str] | None, stack: ExitS
         if any(m.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED) for m in members):
             raise ValueError("it is not compressed as NumPy does it: write it with np.savez")
         return {m.filename[:-4]: _npy(partial(archive.open, m), m.file_size) for m in members}
-    if is_hdf5:
-        return _hdf5.Reader(stack.enter_context(require("h5py", "mat").File(file))).contents(wanted)
-    return _mat5.Reader(file).contents(wanted)
+    if HDF5 in (head[:8], head[512:]) or head.startswith(b"MATLAB 7.3"):
+        hdf5 = stack.enter_context(require("h5py", "mat").File(file))
+        return _hdf5.Reader(hdf5, keys, matlab=suffix == ".mat").contents()
+    return _mat5.Reader(file, keys).contents()
 
 
 def _npy(open_: Callable[[], AbstractContextManager[IO[bytes]]], size: int) -> Stored:

@@ -1,6 +1,7 @@
-"""MATLAB's v7.3 files: HDF5, with each array's axes reversed and complex numbers as pairs."""
+"""HDF5 files: plain ones, and MATLAB's v7.3, which has each array's axes reversed."""
 
 import math
+import re
 import zlib
 from functools import partial
 from typing import Any
@@ -18,14 +19,15 @@ OUTSIDE = {"": Stored((), True, "a link to data elsewhere, which is not followed
 class Reader:
     """An open h5py file. Structs are groups, and cells are arrays of references."""
 
-    def __init__(self, file: Any) -> None:
-        self.file, self.h5py, self.arrays = file, require("h5py", "mat"), 0
+    def __init__(self, file: Any, keys: list[str], matlab: bool) -> None:
+        self.file, self.keys, self.matlab = file, keys, matlab
+        self.h5py, self.arrays = require("h5py", "mat"), 0
 
-    def contents(self, wanted: set[str] | None) -> Contents:
-        """Describe the variables `wanted`, or all."""
+    def contents(self) -> Contents:
+        """Describe the variables that are wanted."""
         found: Contents = {}
         for name in self.file:
-            if not name.startswith("#") and (wanted is None or name in wanted):
+            if not name.startswith("#") and _stored.is_wanted(name, self.keys):
                 found |= _stored.prefixed(name, self._member(self.file, name, 0))
         return found
 
@@ -40,9 +42,10 @@ class Reader:
         attrs = node.attrs
         kind = np.array(attrs.get("MATLAB_class", ""), "S").item()
         fields = node.dtype.names if isinstance(node, self.h5py.Dataset) else None
-        # NumPy's order of axes is the other one, and Octave 7 writes zeros for complex singles.
-        if not (self.file.userblock_size or kind or fields == ("real", "imag")):
-            raise ValueError("it is HDF5, but not MATLAB's: write it with save -v7, or np.save")
+        if "OCTAVE_NEW_FORMAT" in attrs:  # Octave 7 writes zeros there for complex singles
+            raise ValueError("it is in Octave's -hdf5 format: save it again with save -v7")
+        if self.matlab and not (self.file.userblock_size or kind or fields == ("real", "imag")):
+            raise ValueError("it is HDF5, but not MATLAB's: rename it to end in .h5")
         if kind in (b"char", b"logical") or "MATLAB_object_decode" in attrs:
             return {"": _stored.NOT_NUMBERS}
         if attrs.get("MATLAB_empty"):
@@ -52,16 +55,23 @@ class Reader:
         if isinstance(node, self.h5py.Group):
             found: Contents = {}
             for name in node:
-                found |= _stored.prefixed("." + name, self._member(node, name, depth))
+                for rest, stored in self._member(node, name, depth).items():
+                    # A struct array is stored field by field, but its index precedes the field.
+                    index, rest = re.findall(r"(?s)^(\([\d,]+\))?(.*)", rest)[0]
+                    found[f"{index}.{name}{rest}"] = stored
             return found
+        if not isinstance(node, self.h5py.Dataset) or node.shape is None:
+            return {"": _stored.NOT_NUMBERS}
         if node.is_virtual or node.external:
             return OUTSIDE
-        shape, dtype = node.shape[::-1], node.dtype
-        if self.h5py.check_ref_dtype(dtype):
+        shape, dtype = node.shape[::-1] if self.matlab else node.shape, node.dtype
+        if self.h5py.check_ref_dtype(dtype) is self.h5py.Reference:
             _stored.require_few(self.arrays + node.size, depth)
             items = [self._walk(self.file[ref], depth + 1) for ref in self._read(node.ref).T.flat]
-            return _stored.stack(shape, items)
-        pair = fields == ("real", "imag") and {dtype[0].kind, dtype[1].kind} <= set("iuf")
+            bracket = "(" if self.matlab and not kind else "{"
+            return _stored.stack(shape, items, bracket, self.keys)
+        named = tuple(field.lower() for field in fields or ()) in _stored.PARTS
+        pair = named and {dtype[0].kind, dtype[1].kind} <= set("iuf")
         if pair or dtype.kind in "iufc":
             return {"": Stored(shape, pair or dtype.kind == "c", partial(self._read, node.ref))}
         return {"": _stored.NOT_NUMBERS}
@@ -71,8 +81,10 @@ class Reader:
         _stored.require_room(node.nbytes)
         if node.chunks:
             _check_chunks(node)
-        array = np.asarray(node[()]).T
-        return array["real"] + 1j * array["imag"] if array.dtype.names else array
+        array = np.asarray(node[()])
+        if parts := array.dtype.names:
+            array = array[parts[0]] + 1j * array[parts[1]]
+        return array.T if self.matlab else array
 
 
 def _check_chunks(node: Any) -> None:
@@ -80,7 +92,7 @@ def _check_chunks(node: Any) -> None:
     layout = node.id.get_create_plist()
     filters = [layout.get_filter(n)[0] for n in range(layout.get_nfilters())]
     if filters != [known for known in (SHUFFLE, DEFLATE, CHECKSUM) if known in filters]:
-        raise ValueError(f"{node.name} is not compressed as MATLAB does it: save it with gzip")
+        raise ValueError(f"{node.name} has a filter that cannot be checked: compress it with gzip")
     size = math.prod(node.chunks) * node.id.get_type().get_size()
     _stored.require_room(size)
     chunks: list[Any] = []

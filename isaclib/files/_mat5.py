@@ -1,7 +1,7 @@
 """MATLAB files up to v7, which all have the layout called version 5.
 
 SciPy trusts the sizes and types that such a file declares, so a damaged one can exhaust the memory
-or crash the interpreter. We walk the structure ourselves, and give SciPy one checked array a call.
+or crash the interpreter. It also rounds complex int32 to single precision. Hence this reader.
 """
 
 import io
@@ -13,13 +13,12 @@ from functools import partial
 from typing import BinaryIO
 
 import numpy as np
-import scipy.io
 
 from . import _stored
 from ._stored import Contents, Stored
 
 MATRIX, COMPRESSED = 14, 15  # types of element
-WIDTHS = {1: 1, 2: 1, 3: 2, 4: 2, 5: 4, 6: 4, 7: 4, 9: 8, 12: 8, 13: 8}  # of the numeric types
+DTYPES = {1: "b", 2: "B", 3: "h", 4: "H", 5: "i", 6: "I", 7: "f", 9: "d", 12: "q", 13: "Q"}
 CELL, STRUCT, SPARSE, NUMERIC, OPAQUE = 1, 2, 5, range(6, 16), 17  # classes of matrix
 LOGICAL, COMPLEX = 0x200, 0x800  # its flags
 PEEK = 1024  # bytes that hold a matrix's flags, shape and name
@@ -28,13 +27,13 @@ PEEK = 1024  # bytes that hold a matrix's flags, shape and name
 class Reader:
     """An open file: a header, then one matrix element for each variable."""
 
-    def __init__(self, file: BinaryIO) -> None:
-        self.file, self.header = file, file.read(128)
-        self.order = "<" if self.header.endswith(b"IM") else ">"
+    def __init__(self, file: BinaryIO, keys: list[str]) -> None:
+        self.file, self.keys = file, keys
+        self.order = "<" if file.read(128).endswith(b"IM") else ">"
         self.arrays = self.bytes = 0
 
-    def contents(self, wanted: set[str] | None) -> Contents:
-        """Describe the variables `wanted`, or all. Only cells and structs are unpacked for that."""
+    def contents(self) -> Contents:
+        """Describe the variables that are wanted. Only cells and structs are unpacked for that."""
         found: Contents = {}
         at, end = 128, self.file.seek(0, io.SEEK_END)
         while at < end:
@@ -45,7 +44,7 @@ class Reader:
             body = partial(self._body, at, size, kind == COMPRESSED)
             start = body(peek=True)
             flags, shape, name, _ = self._open(start)
-            if name and (wanted is None or name in wanted):
+            if name and _stored.is_wanted(name, self.keys):
                 if flags & 0xFF in NUMERIC and not flags & LOGICAL:
                     read = partial(lambda body: self._numbers(body()), body)
                     found[name] = Stored(shape, bool(flags & COMPLEX), read)
@@ -114,18 +113,15 @@ class Reader:
             items.append({})
             for field in fields:
                 items[-1] |= _stored.prefixed(field, self._walk(next(rest)[1], depth + 1))
-        return _stored.stack(shape, items)
+        return _stored.stack(shape, items, "{" if kind == CELL else "(", self.keys)
 
     def _numbers(self, body: memoryview) -> np.ndarray:
-        """Have SciPy read a numeric matrix, from a file that holds nothing else."""
+        """A numeric matrix. Each part has its own type: MATLAB packs whole numbers as integers."""
         flags, shape, _, rest = self._open(body)
-        parts = [next(rest) for _ in range(2 if flags & COMPLEX else 1)]
-        if any(len(data) / WIDTHS.get(kind, math.nan) != math.prod(shape) for kind, data in parts):
-            raise EOFError(f"an array's data do not fill its shape {shape}")
-        pack = partial(struct.pack, self.order + "II")
-        sizes = np.array(shape, self.order + "u4").tobytes()
-        pieces = []
-        for kind, data in [(6, pack(flags, 0)), (5, sizes), (1, b"x"), *parts]:
-            pieces += [pack(kind, len(data)), data, bytes(-len(data) % 8)]
-        file = b"".join([self.header, pack(MATRIX, sum(map(len, pieces))), *pieces])
-        return scipy.io.loadmat(io.BytesIO(file))["x"]
+        parts = []
+        for kind, data in [next(rest) for _ in range(2 if flags & COMPLEX else 1)]:
+            dtype = np.dtype(self.order + DTYPES[kind])
+            if len(data) != dtype.itemsize * math.prod(shape):
+                raise EOFError(f"an array's data do not fill its shape {shape}")
+            parts.append(np.frombuffer(data, dtype).reshape(shape, order="F"))
+        return parts[0] + 1j * parts[1] if flags & COMPLEX else parts[0]

@@ -1,7 +1,9 @@
 """What a file holds, described without reading it, and the limits on reading it."""
 
 import math
+import re
 from collections.abc import Callable
+from contextlib import suppress
 from functools import partial
 from typing import NamedTuple
 
@@ -10,6 +12,9 @@ import numpy as np
 MAX_BYTES = 2**31
 MAX_ARRAYS = 1_000_000
 MAX_DEPTH = 32
+INDEX = r"[{(]\d+(?:,\d+)*[})]"  # of an item, as in C{2} or users(1,3)
+# What people call a real part, and the imaginary part that goes with it.
+PARTS = [("real", "imag"), ("real", "imaginary"), ("re", "im"), ("r", "i"), ("i", "q")]
 
 
 class Stored(NamedTuple):
@@ -18,6 +23,7 @@ class Stored(NamedTuple):
     shape: tuple[int, ...]
     is_complex: bool
     read: Callable[[], np.ndarray] | str
+    full_shape: tuple[int, ...] = ()  # of joined items, with their trailing axes of length 1
 
 
 Contents = dict[str, Stored]  # by name; a struct's field is "name.field"
@@ -51,33 +57,51 @@ def require_few(arrays: int, depth: int) -> None:
         )
 
 
+def is_wanted(variable: str, keys: list[str]) -> bool:
+    """Whether one of `keys` lies in `variable`. No keys mean everything."""
+    return not keys or any(re.match(re.escape(variable) + "($|[.{(])", key) for key in keys)
+
+
 def prefixed(prefix: str, contents: Contents) -> Contents:
     """`contents` as part of a variable or field. The value itself has the name ""."""
     return {prefix + name: stored for name, stored in contents.items()}
 
 
-def stack(shape: tuple[int, ...], items: list[Contents]) -> Contents:
-    """Join the items of a cell or struct array, given column by column. Its axes come last."""
-    axes = tuple(n for n in shape if n != 1)
-    if not items or not axes:
-        return items[0] if items else {"": Stored(shape, False, "empty")}
-    names = dict.fromkeys(name for item in items for name in item)
-    return {name: _join(axes, [item.get(name) for item in items]) for name in names}
+def stack(shape: tuple[int, ...], items: list[Contents], bracket: str, keys: list[str]) -> Contents:
+    """Join the items of a cell or struct array, given column by column. Its axes come last.
+
+    An item whose index stands in one of `keys`, after `bracket`, is also listed on its own.
+    """
+    if not items:
+        return {"": Stored(shape, False, "empty")}
+    names = dict.fromkeys(name for item in items for name in item if not re.match(INDEX, name))
+    found = {name: _join(shape, [item.get(name) for item in items]) for name in names}
+    for index in re.findall(INDEX, " ".join(keys)):
+        at = [int(n) - 1 for n in index[1:-1].split(",")]
+        if index[0] == bracket:
+            with suppress(TypeError, ValueError):  # it is outside this array
+                flat = np.ravel_multi_index(at, shape if at[1:] else len(items), order="F")
+                found |= prefixed(index, items[flat])
+    return found
 
 
-def _join(axes: tuple[int, ...], items: list[Stored | None]) -> Stored:
-    parts = [item for item in items if item]
+def _join(grid: tuple[int, ...], items: list[Stored | None]) -> Stored:
+    parts, axes = [item for item in items if item], tuple(n for n in grid if n != 1)
+    if not axes:
+        return parts[0]
     is_complex, shape = any(part.is_complex for part in parts), parts[0].shape
     odd = next((part.shape for part in parts if part.shape != shape), None)
     if odd is not None or len(parts) < len(items):
-        sizes = "kinds" if odd is None else f"shapes {shape} and {odd}"
-        return Stored(axes, is_complex, f"ragged, with items of different {sizes}: make them equal")
+        sizes = "different kinds" if odd is None else f"shapes {shape} and {odd}"
+        cure = "make them equal, or name one as in key='C{1}' or 'users(1).h'"
+        return Stored(axes, is_complex, f"ragged, with {len(items)} items of {sizes}: {cure}")
     for part in parts:
         if isinstance(part.read, str):
             return part
+    full_shape = (parts[0].full_shape or shape) + axes
     while shape[-1:] == (1,):
         shape = shape[:-1]
-    return Stored(shape + axes, is_complex, partial(_read_all, shape + axes, parts))
+    return Stored(shape + axes, is_complex, partial(_read_all, shape + axes, parts), full_shape)
 
 
 def _read_all(shape: tuple[int, ...], parts: list[Stored]) -> np.ndarray:

@@ -1,9 +1,10 @@
-"""Channels from .mat, .npy and .npz files."""
+"""Channels from .mat, .npy, .npz and HDF5 files."""
 
 import itertools
 import math
 import os
 import re
+import warnings
 from pathlib import Path
 
 import numpy as np
@@ -11,11 +12,10 @@ import numpy as np
 from .. import _checks as check
 from .._checks import Complex
 from ._formats import opened
-from ._stored import Contents, Stored, read
+from ._names import PLUS, is_part, listing, only_candidate, pair
+from ._stored import INDEX, Stored, read
 
 AXES = ("draw", "antenna", "user", "re_im")  # in the order that they are put in
-PLUS = "+1j*"  # joins the names of a real and an imaginary part
-PARTS = {"real": "imag", "Real": "Imag", "re": "im", "Re": "Im", "r": "i"}  # words in such names
 
 
 def load_channels(
@@ -24,75 +24,74 @@ def load_channels(
     axes: str | None = None,
     conjugate: bool = False,
 ) -> Complex:
-    """Read channels H (..., Nt, K) from a .mat, .npy or .npz file, as complex doubles.
+    """Read channels from a .mat, .npy, .npz, .h5 or .hdf5 file.
 
-    `key` names the array if several could be meant: "H", a struct's field "sim.H", or two real
-    arrays "A+1j*B". `axes` gives their order as MATLAB or NumPy shows it, such as
-    "antenna,user,draw". A matrix is "antenna,user" by default; more axes are never guessed. "draw"
-    may be repeated, and "re_im" is an axis that holds the real and the imaginary part.
+    Parameters
+    ----------
+    path : str or path
+        The file. MATLAB's v7.3 files and other HDF5 files need the `mat` extra.
+    key : str, optional
+        The array, if several could be meant: "H", a field "sim.H", an item "C{2}" or "users(2).h"
+        (counted from 1, as in MATLAB), an HDF5 path "site/H", or two real arrays "A+1j*B".
+    axes : str, optional
+        The axes in the order that MATLAB, NumPy or h5py shows, such as "antenna,user,draw". A
+        matrix is "antenna,user" by default; more axes are never guessed. "draw" may be repeated,
+        and "re_im" is an axis that holds the real and the imaginary part.
+    conjugate : bool
+        User k receives hₖᴴx. Many tools store the rows hₖᴴ, so that y = Hx: read those with
+        `axes="user,antenna", conjugate=True`. Nothing in a file shows which it holds, and a design
+        for the conjugate of H scores well and serves nobody.
 
-    User k receives hₖᴴx. Many tools store the rows hₖᴴ, so that y = Hx: read those with
-    `axes="user,antenna", conjugate=True`. Nothing in a file shows which it holds, and a design for
-    the conjugate of H scores well and serves nobody.
+    Returns
+    -------
+    H : ndarray, shape (..., Nt, K)
+        Amplitude gains as complex doubles, not rescaled. K may be a pool of more users than the
+        solvers take at once.
+
+    Warns
+    -----
+    RuntimeWarning
+        If the array is real and named like a part of a channel, such as `H_real` or `H_abs`.
+
+    Examples
+    --------
+    >>> from isaclib.data import MUNICH
+    >>> isac.load_channels(MUNICH, axes="antenna,user,draw").shape
+    (100, 16, 4)
     """
     path = Path(path)
+    keys = _keys(key, is_hdf5=path.suffix.lower() in (".h5", ".hdf5"))
+    H = None
+    with opened(path, keys) as found:
+        if all(name in found for name in keys):
+            name = PLUS.join(keys) or only_candidate(found)
+            stored = found[name] if name in found else pair(found, *name.split(PLUS, 1))
+            H = _arrange(name, stored, axes, is_mat=path.suffix.lower() == ".mat")
+    if H is None:
+        with opened(path) as found:
+            hint = " (items are C{1} or s(1).h, counted from 1)" * bool(set("{([") & set(str(key)))
+            raise ValueError(f"it has no array {key!r}{hint}. It holds {listing(found)}")
+    label = path.stem if path.suffix.lower() == ".npy" else name
+    if not stored.is_complex and H.size == math.prod(stored.shape) and is_part(label):
+        warnings.warn(
+            f"{path}: {label} is real, and named like one part of a complex channel. Join a real "
+            "and an imaginary part with key='A+1j*B', or save the complex array",
+            RuntimeWarning,
+            stacklevel=2,
+        )
+    return np.conjugate(H, out=H) if conjugate else H
+
+
+def _keys(key: str | None, is_hdf5: bool) -> list[str]:
+    """The names in `key`, spelt as the readers list them: none, one, or two parts."""
     if not isinstance(key, str | None):
         raise ValueError(f"key must be the name of an array, such as 'H', not {key!r}")
-    if key and "," in key:
-        raise ValueError(f"key must be the name of an array: pass {key!r} as axes=")
-    key = re.sub(r"\s*\+\s*1[ij]\s*\*\s*", PLUS, key) if key else None
-    with opened(path, {name.split(".")[0] for name in key.split(PLUS)} if key else None) as found:
-        if key is None or all(name in found for name in key.split(PLUS, 1)):
-            name = key or _only_candidate(found)
-            stored = found[name] if name in found else _pair(found, *name.split(PLUS, 1))
-            H = _arrange(name, stored, axes, is_mat=path.suffix.lower() == ".mat")
-            return np.conjugate(H, out=H) if conjugate else H
-    with opened(path) as found:
-        raise ValueError(f"it has no array {key!r}. It holds {_listing(found)}")
-
-
-def _listing(found: Contents) -> str:
-    rows = [
-        f"{name} ({s.read})" if isinstance(s.read, str) else f"{name} {s.shape}"
-        for name, s in sorted(found.items(), key=lambda item: not item[1].is_complex)[:20]
-    ]
-    return "; ".join(rows + ["..."] * (len(found) > 20)) or "nothing"
-
-
-def _only_candidate(found: Contents) -> str:
-    """The one complex array, or failing that the one real array. Single numbers do not count."""
-    if "isaclib_format" in found:
-        raise ValueError("it holds a design, not channels: read it with load_design")
-    if len(found) == 1:
-        return next(iter(found))
-    arrays = {
-        name: s
-        for name, s in found.items()
-        if math.prod(s.shape) > 1 or (s.is_complex and isinstance(s.read, str))
-    }
-    for real, (this, that) in itertools.product(list(arrays), PARTS.items()):
-        for imag in (that.join(real.rsplit(this, 1)), real.replace(this, that, 1)):
-            both = [arrays[name][:2] for name in {real, imag} if name in arrays]
-            if both == [(found[real].shape, False)] * 2:
-                arrays[real + PLUS + imag] = _pair(found, real, imag)
-                del arrays[real], arrays[imag]
-    likely = {name: s for name, s in arrays.items() if s.is_complex}
-    # A complex vector may be pilots or a steering vector, so it does not outrank a real matrix.
-    if all(math.prod(s.shape) == max(s.shape, default=0) for s in likely.values()):
-        likely |= {name: s for name, s in arrays.items() if math.prod(s.shape) > max(s.shape)}
-    likely = likely or arrays
-    if not likely:
-        raise ValueError(f"it has no array of channels. It holds {_listing(found)}")
-    if len(likely) > 1:
-        raise ValueError(f"choose the channels with key=. Candidates: {_listing(likely)}")
-    return next(iter(likely))
-
-
-def _pair(found: Contents, real: str, imag: str) -> Stored:
-    a, b = found[real], found[imag]
-    if a.shape != b.shape or a.is_complex or b.is_complex:
-        raise ValueError(f"{real} and {imag} must be real arrays of one shape")
-    return Stored(a.shape, True, lambda: read(real, a) + 1j * read(imag, b))
+    key = re.sub(r"[{(][\d, ]+[})]", lambda index: index[0].replace(" ", ""), key or "")
+    if "," in re.sub(INDEX, "", key):
+        cure = "slice the result instead" if ":" in key else f"pass {key!r} as axes="
+        raise ValueError(f"key must be the name of an array: {cure}")
+    keys = re.split(r"\s*\+\s*1[ij]\s*\*\s*", key, maxsplit=1) if key else []
+    return [name.strip("/").replace("/", ".") for name in keys] if is_hdf5 else keys
 
 
 def _axis_names(axes: str) -> list[str]:
@@ -107,17 +106,34 @@ def _axis_names(axes: str) -> list[str]:
     return names
 
 
+def _suggestion(stored: Stored) -> str:
+    """Axes that fit: a small matrix, best with a power of two as its longer side, and draws."""
+    shape, names = stored.shape, ["draw"] * len(stored.shape)
+    if not stored.is_complex and len(shape) > 2 and 2 in (shape[0], shape[-1]):
+        names[-1 if shape[-1] == 2 else 0] = "re_im"
+
+    def oddness(axes: tuple[int, int]) -> tuple[int, ...]:
+        n, k = shape[axes[0]], shape[axes[1]]
+        return n < k, n > 256, n.bit_count() > 1, shape[0] == 1 and 0 in axes, n * k
+
+    free = [axis for axis, name in enumerate(names) if name == "draw"]
+    antenna, user = min(itertools.permutations(free, 2), key=oddness)
+    names[antenna], names[user] = "antenna", "user"
+    return f"axes={','.join(names)!r} if it has {shape[antenna]} antennas and {shape[user]} users"
+
+
 def _arrange(name: str, stored: Stored, axes: str | None, is_mat: bool) -> Complex:
     """Check the shape against `axes` and the limits, and only then read the array."""
     shape = stored.shape
     if isinstance(stored.read, str) or 0 in shape:
         raise ValueError(f"{name} is {stored.read if isinstance(stored.read, str) else 'empty'}")
     if axes is None and len(shape) > 2:
-        example = "antenna,user" + ",draw" * (len(shape) - 2)
         raise ValueError(
-            f"{name} has shape {shape}: name its axes in order, as in axes={example!r}"
+            f"{name} has shape {shape}: name its axes in order, as in {_suggestion(stored)}"
         )
     names = _axis_names("antenna,user" if axes is None else axes)
+    if 0 < len(stored.full_shape) <= len(names):
+        shape = stored.full_shape
     if len(shape) > len(names) and sum(n != 1 for n in shape) == len(names):
         shape = tuple(n for n in shape if n != 1)
     elif is_mat or len(shape) < 2 or len(shape) > len(names):  # MATLAB drops trailing axes of 1
@@ -125,8 +141,11 @@ def _arrange(name: str, stored: Stored, axes: str | None, is_mat: bool) -> Compl
     if len(shape) != len(names) or math.prod(shape) != math.prod(stored.shape):
         raise ValueError(f"{name} has shape {stored.shape}, but axes names {len(names)} axes")
     size = dict(zip(names, shape, strict=True))
-    check.count(f"the number of antennas in {name}", size["antenna"], most=check.MAX_ANTENNAS)
-    check.count(f"the number of users in {name}", size["user"], most=check.MAX_USERS)
+    if size["antenna"] > check.MAX_ANTENNAS:
+        raise ValueError(
+            f"{name} {shape} would have {size['antenna']} antennas, above the limit of "
+            f"{check.MAX_ANTENNAS}: name that axis user or draw, as in axes='user,antenna'"
+        )
     if "re_im" in size and (size["re_im"] != 2 or stored.is_complex):
         raise ValueError(
             f"re_im must be an axis of length 2 in a real array, unlike {name} {shape}"
