@@ -1,19 +1,21 @@
 """Beamforming for integrated sensing and communications: sum rate against the Cramér-Rao bound."""
 
-from .arrays import Array, beampattern, ula, upa
+from .arrays import Array, array_at, beampattern, ula, upa
 from .channels import line_of_sight, rayleigh, rician
 from .convex.bound import upper_bound
 from .convex.branch import Certificate, branch_and_bound
 from .convex.min_crb import minimize_crb
 from .design import Design
+from .echo import Echo
 from .estimation import estimate_targets, simulate_echo
 from .experiments import sweep
 from .files.channels import load_channels
 from .files.designs import load_design, save_design
-from .fisher import fisher_information
+from .fisher import echo_snr, fisher_information
 from .rates import mrt, rzf, sinr, zf
 from .scenario import Scenario, Target
-from .solvers.driver import evaluate, solve
+from .solvers.driver import solve
+from .solvers.score import evaluate
 from .tradeoff import choose_delta
 from .units import dbm_to_watts, root_crb_degrees, watts_to_dbm
 
@@ -21,12 +23,15 @@ __all__ = [
     "Array",
     "Certificate",
     "Design",
+    "Echo",
     "Scenario",
     "Target",
+    "array_at",
     "beampattern",
     "branch_and_bound",
     "choose_delta",
     "dbm_to_watts",
+    "echo_snr",
     "estimate_targets",
     "evaluate",
     "fisher_information",

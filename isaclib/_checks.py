@@ -1,17 +1,52 @@
 """Checks of input, applied once, where it enters the library."""
 
+import sys
+import warnings
 from os import PathLike
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from ._types import Complex, Real
+from ._types import Seed as Seed
+
 MAX_ANTENNAS = 65_536
 MAX_USERS = 1_024
 
-Complex = NDArray[Any]  # aliases for the reader: NumPy cannot follow dtypes through algebra
-Real = NDArray[Any]
-Seed = int | np.random.Generator | None
+
+def warn(message: str) -> None:
+    """Give a RuntimeWarning that points at the caller's line, however deep it arises."""
+    frame, level = sys._getframe(), 1
+    while frame.f_back and (
+        frame.f_globals.get("__name__", "").startswith(("isaclib.", "dataclasses"))
+    ):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, RuntimeWarning, stacklevel=level)
+
+
+def where(bad: np.ndarray) -> str:
+    """Name the first of the draws that are `bad`, if there is an axis of draws."""
+    if not np.ndim(bad):
+        return ""
+    first, more = np.argwhere(bad)[0].tolist(), np.count_nonzero(bad) - 1
+    return (
+        f" on draw {first[0] if len(first) == 1 else tuple(first)}"
+        + f" (and {more} more)" * bool(more)
+    )
+
+
+def flag(name: str, value: Any, cure: str = "") -> bool:
+    """Return a truth value, 0 or 1 as a bool. Anything else was meant for another argument."""
+    if not isinstance(value, int | float | np.number | np.bool_) or value not in (0, 1):
+        raise ValueError(f"{name} must be True or False, not {value!r}{cure}")
+    return bool(value)
+
+
+def choice(name: str, value: Any, known: Any) -> None:
+    """Refuse anything but one of the strings `known`."""
+    if not isinstance(value, str) or value not in known:
+        raise ValueError(f"{name} must be one of {', '.join(known)}, not {value!r}")
 
 
 def count(name: str, value: Any, least: int = 1, most: float = np.inf) -> int:
@@ -44,7 +79,8 @@ def numbers(name: str, value: ArrayLike, dtype: type = float) -> NDArray[Any]:
     if np.ma.is_masked(value):
         raise ValueError(f"{name} has masked entries: remove or replace them")
     if not np.isfinite(array).all():
-        raise ValueError(f"{name} contains NaN or infinity: remove or replace those entries")
+        first = f", first at {np.argwhere(~np.isfinite(array))[0].tolist()}" * bool(array.ndim)
+        raise ValueError(f"{name} contains NaN or infinity{first}: remove or replace those entries")
     return array.astype(dtype, copy=False)
 
 
@@ -84,6 +120,37 @@ def radians(name: str, value: ArrayLike, limit: float) -> Real:
             "radians. It looks like degrees: convert it with np.deg2rad"
         )
     return angles
+
+
+def zenith(value: ArrayLike) -> Real:
+    """Return zenith angles, with a warning if they look like elevations."""
+    angles = radians("zenith", value, np.pi)
+    if (angles < 0).any():
+        warn(
+            "a negative zenith mirrors the azimuth and still points above the horizon. If it is "
+            "an elevation, convert it: zenith is π/2 − elevation"
+        )
+    return angles
+
+
+def each(name: str, value: ArrayLike, size: int, things: str) -> Real:
+    """Return one linear quantity for each of `size` things, from one for all or one each."""
+    array = numbers(name, value)
+    if array.shape not in ((), (size,)) or array.min() < 0:
+        raise ValueError(
+            f"{name} must be one number, or one for each of the {size} {things}, and none "
+            "negative: it is linear, so 10 ** (dB / 10) converts from dB"
+        )
+    return np.broadcast_to(array, size)
+
+
+def snapshots(snapshots: int, streams: int) -> None:
+    """Warn of a block too short for its streams to be uncorrelated, as F assumes."""
+    if streams > snapshots:
+        warn(
+            f"{streams} streams cannot be uncorrelated in a block of snapshots={snapshots}, so a "
+            f"receiver may not reach this CRB: raise snapshots to at least {streams}"
+        )
 
 
 def matrices(name: str, value: ArrayLike, antennas: int | None = None) -> Complex:
@@ -126,7 +193,7 @@ def noise(name: str, value: ArrayLike, users: int | None = None) -> Real:
     """Return noise powers: one for all users, or one each."""
     powers = numbers(name, value)
     if powers.ndim > 1 or powers.size == 0 or (powers.ndim and users not in (None, powers.size)):
-        each = "one a user" if users is None else f"one for each of the {users} users"
-        raise ValueError(f"{name} has shape {powers.shape}: give one number, or {each}")
+        many = "one a user" if users is None else f"one for each of the {users} users"
+        raise ValueError(f"{name} has shape {powers.shape}: give one number, or {many}")
     positive(name, powers.min())
     return powers

@@ -1,89 +1,246 @@
 """Antenna arrays, their steering vectors and beampatterns."""
 
 from dataclasses import dataclass
+from functools import cached_property, partial
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from . import _checks as check
-from ._checks import Complex, Real
+from ._types import Complex, Real
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, order=True, repr=False)
 class Array:
-    """A grid of `ny` by `nz` antennas in the y–z plane, half a wavelength apart.
+    """Antennas on a grid in the y–z plane, or anywhere. Make one with `ula`, `upa` or `array_at`.
 
-    Make one with `ula` or `upa`.
+    The antenna at p wavelengths responds to the direction u with exp(j2π p·u), where
+    u = (sin zenith cos azimuth, sin zenith sin azimuth, cos zenith). Broadside is along x.
+
+    Parameters
+    ----------
+    ny, nz : int
+        Antennas along y and along z. With `points`, their number and 1.
+    unit_norm, centered : bool
+        As for `ula`.
+    spacing : float or pair of floats
+        The grid's steps along y and z, in wavelengths.
+    points : array_like, shape (N, 3)
+        Positions in wavelengths, in place of the grid.
     """
 
     ny: int
     nz: int = 1
     unit_norm: bool = False
     centered: bool = True
+    spacing: Any = (0.5, 0.5)
+    points: Any = ()
 
     def __post_init__(self) -> None:
-        size = check.count("ny (antennas along y)", self.ny) * check.count("nz", self.nz)
-        check.count("the number of antennas", size, most=check.MAX_ANTENNAS)
+        store = partial(object.__setattr__, self)
+        store("ny", check.count("ny (antennas along y)", self.ny))
+        store("nz", check.count("nz", self.nz))
+        check.count("the number of antennas", self.size, most=check.MAX_ANTENNAS)
+        for name in ("unit_norm", "centered"):
+            store(name, check.flag(name, getattr(self, name), ": give a spacing as spacing="))
+        spacing = check.numbers("spacing", self.spacing)
+        if spacing.shape not in ((), (2,)) or spacing.min() <= 0:
+            raise ValueError("spacing must be a positive number of wavelengths, or a pair (y, z)")
+        y, z = np.broadcast_to(spacing, 2).tolist()
+        store("spacing", (y, z if self.nz > 1 else 0.5))  # so that equal lines compare equal
+        points = check.numbers("positions", self.points)
+        if points.size and (points.shape != (self.size, 3) or (self.nz, y) != (1, 0.5)):
+            raise ValueError("points take the place of the grid and its spacing: use array_at")
+        store("points", tuple(map(tuple, points.tolist())))
+
+    def __repr__(self) -> str:
+        if self.points:
+            call = f"array_at(<{self.size} positions>"
+        else:
+            call = f"upa({self.ny}, {self.nz}" if self.nz > 1 else f"ula({self.ny}"
+        call += ", unit_norm=True" * self.unit_norm
+        call += f", centered={self.centered}" * (self.centered == bool(self.points))
+        spacing = self.spacing if self.nz > 1 else self.spacing[0]
+        return call + f", spacing={spacing}" * (self.spacing != (0.5, 0.5)) + ")"
 
     @property
     def size(self) -> int:
-        """The number of antennas."""
+        """The number of antennas, N."""
         return self.ny * self.nz
+
+    @cached_property
+    def coordinates(self) -> Real:
+        """The (x, y, z) of each antenna in wavelengths, shape (N, 3); on a grid, y runs fastest."""
+        z, y = np.divmod(np.arange(self.size, dtype=float), self.ny)
+        grid = np.column_stack([0 * y, self.spacing[0] * y, self.spacing[1] * z])
+        grid = np.array(self.points) if self.points else grid
+        grid = grid - grid.mean(axis=0) if self.centered else grid
+        grid.flags.writeable = False
+        return grid
 
     @property
     def positions(self) -> Real:
-        """The (y, z) of each antenna in half wavelengths, shape (N, 2); y runs fastest."""
-        z, y = np.divmod(np.arange(self.size, dtype=float), self.ny)
-        grid = np.column_stack([y, z])
-        return grid - grid.mean(axis=0) if self.centered else grid
+        """The (y, z) of each antenna in half wavelengths, shape (N, 2)."""
+        return 2 * self.coordinates[:, 1:]
+
+    @property
+    def has_depth(self) -> bool:
+        """Whether the antennas differ in x, which lets them tell front from back."""
+        return bool(self.points) and bool(np.ptp(self.coordinates[:, 0]) > 1e-9)
 
     def steering(self, azimuth: ArrayLike, zenith: ArrayLike | None = None) -> Complex:
-        """The response to a direction, shape (N,); several directions give a column each."""
-        az, zen = _direction(azimuth, zenith)
-        gain = self.size**-0.5 if self.unit_norm else 1.0
-        return gain * np.exp(self._phase(np.sin(zen) * np.sin(az), np.cos(zen)))
+        """The response to directions.
+
+        Parameters
+        ----------
+        azimuth, zenith : array_like
+            Radians from broadside and from the z axis, broadcast together. No zenith means π/2.
+
+        Returns
+        -------
+        ndarray, shape (N, ...)
+            A column for each direction.
+        """
+        return self._steering(*_direction(azimuth, zenith))
 
     def derivatives(
         self, azimuth: ArrayLike, zenith: ArrayLike | None = None
     ) -> tuple[Complex, Complex]:
-        """The derivatives of `steering` with respect to azimuth and to zenith."""
-        az, zen = _direction(azimuth, zenith)
-        a = self.steering(az, zen)
+        """The derivatives of `steering`.
+
+        Parameters
+        ----------
+        azimuth, zenith : array_like
+            As for `steering`.
+
+        Returns
+        -------
+        by_azimuth, by_zenith : ndarray, shape (N, ...)
+            Per radian.
+        """
+        return self._derivatives(*_direction(azimuth, zenith))
+
+    def _steering(self, az: Any, zen: Any) -> Complex:
+        gain = self.size**-0.5 if self.unit_norm else 1.0
+        sin = np.sin(zen)
+        return gain * np.exp(self._phase(sin * np.cos(az), sin * np.sin(az), np.cos(zen)))
+
+    def _derivatives(self, az: Any, zen: Any) -> tuple[Complex, Complex]:
+        a, sin, cos = self._steering(az, zen), np.sin(zen), np.cos(zen)
         return (
-            a * self._phase(np.sin(zen) * np.cos(az), np.zeros_like(zen)),
-            a * self._phase(np.cos(zen) * np.sin(az), -np.sin(zen)),
+            a * self._phase(-sin * np.sin(az), sin * np.cos(az), 0 * sin),
+            a * self._phase(cos * np.cos(az), cos * np.sin(az), -sin),
         )
 
-    def _phase(self, along_y: Real, along_z: Real) -> Complex:
-        y, z = self.positions.T
-        return 1j * np.pi * (np.multiply.outer(y, along_y) + np.multiply.outer(z, along_z))
+    def _phase(self, *u: Real) -> Complex:
+        x, y, z = map(np.multiply.outer, self.coordinates.T, u)
+        return 2j * np.pi * (x + y + z)
 
 
 def _direction(azimuth: ArrayLike, zenith: ArrayLike | None) -> tuple[Real, ...]:
     return np.broadcast_arrays(
         check.radians("azimuth", azimuth, np.pi),
-        check.radians("zenith", np.pi / 2 if zenith is None else zenith, np.pi),
+        check.zenith(np.pi / 2 if zenith is None else zenith),
     )
 
 
-def ula(n: int, unit_norm: bool = False, centered: bool = True) -> Array:
-    """A uniform line of `n` antennas along y.
+def ula(n: int, unit_norm: bool = False, centered: bool = True, *, spacing: float = 0.5) -> Array:
+    """A uniform line of antennas along y.
 
-    Entries of a steering vector have modulus 1, or 1/√n with `unit_norm`. The phase centre is the
-    middle of the array, or its first antenna with `centered=False`.
+    Parameters
+    ----------
+    n : int
+        The number of antennas.
+    unit_norm : bool
+        Give the entries of a steering vector modulus 1/√n, and not 1.
+    centered : bool
+        Put the phase centre in the middle of the array, and not on its first antenna.
+    spacing : float
+        In wavelengths. Above 0.5, several directions can give one echo, which the CRB cannot see.
+
+    Returns
+    -------
+    Array
+
+    Examples
+    --------
+    >>> isac.ula(3, spacing=0.25).coordinates[:, 1]
+    array([-0.25,  0.  ,  0.25])
     """
-    return Array(n, 1, unit_norm, centered)
+    return Array(n, 1, unit_norm, centered, check.scalar("spacing", spacing))
 
 
-def upa(ny: int, nz: int, unit_norm: bool = False, centered: bool = True) -> Array:
-    """A uniform plane of `ny` by `nz` antennas, with the options of `ula`."""
-    return Array(ny, nz, unit_norm, centered)
+def upa(
+    ny: int, nz: int, unit_norm: bool = False, centered: bool = True, *, spacing: ArrayLike = 0.5
+) -> Array:
+    """A uniform plane of antennas.
+
+    Parameters
+    ----------
+    ny, nz : int
+        The number of antennas along y and along z. In a steering vector, y runs fastest.
+    unit_norm, centered : bool
+        As for `ula`.
+    spacing : float or pair of floats
+        In wavelengths: one for both axes, or (y, z).
+
+    Returns
+    -------
+    Array
+    """
+    return Array(ny, nz, unit_norm, centered, spacing)
+
+
+def array_at(positions: ArrayLike, unit_norm: bool = False) -> Array:
+    """Antennas at any positions, with the phase centre at the origin.
+
+    Parameters
+    ----------
+    positions : array_like, shape (N, 3)
+        The (x, y, z) of each antenna in wavelengths. Broadside is along x.
+    unit_norm : bool
+        As for `ula`.
+
+    Returns
+    -------
+    Array
+
+    Examples
+    --------
+    >>> turn = 2 * np.pi * np.arange(12) / 12
+    >>> ring = isac.array_at(np.column_stack([np.cos(turn), np.sin(turn), 0 * turn]))
+    >>> ring.steering(np.radians(150)).shape
+    (12,)
+    """
+    points = check.numbers("positions", positions)
+    if points.ndim != 2 or points.shape[1] != 3 or not points.size:
+        raise ValueError(
+            f"positions has shape {points.shape}, not (N, 3): give a row (x, y, z) for each "
+            "antenna, in wavelengths"
+        )
+    return Array(len(points), 1, unit_norm, False, points=points)
 
 
 def beampattern(
     array: Array, W: ArrayLike, azimuth: ArrayLike, zenith: ArrayLike | None = None
 ) -> Real:
-    """The power ‖aᴴW‖² that beams (..., N, streams) send each way, shape (..., directions)."""
+    """The power ‖aᴴW‖² that beams send each way.
+
+    Parameters
+    ----------
+    array : Array
+        The transmit array, of N antennas.
+    W : array_like, shape (..., N, streams)
+        The beams.
+    azimuth, zenith : array_like
+        The directions in radians, as for `Array.steering`.
+
+    Returns
+    -------
+    ndarray, shape (..., directions)
+        Linear, in the unit of the power.
+    """
     check.instance("array", array, Array)
     W = check.matrices("W", W, array.size)
     amplitudes = np.tensordot(W, array.steering(azimuth, zenith).conj(), axes=(-2, 0))

@@ -1,22 +1,26 @@
-"""A set of beams with its scores."""
+"""A set of beams with what they achieve."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
-from ._checks import Complex, Real
+from ._types import Complex, Real
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class Design:
-    """Beams and what they achieve. Every array has the leading axes of H, shown as `...`."""
+    """Beams and what they achieve. Every array has the leading axes of H, shown as `...`.
+
+    Index a batch to get some of its draws: `design[0]`, `design[design.feasible]`.
+    """
 
     W: Complex
     """The beams, (..., Nt, K + sensing streams), users first."""
     objective: Real
-    """δ·sum_rate - crb_trace."""
+    """δ·sum_rate - crb_trace, with the rates weighted by `scenario.rate_weights` if any."""
     sum_rate: Real
-    """The sum of `rates`."""
+    """The plain sum of `rates`."""
     rates: Real
     """Each user's rate in nats, (..., K)."""
     crb: Real
@@ -24,16 +28,56 @@ class Design:
     crb_trace: Real
     """tr F⁻¹, weighted by `scenario.crb_weights` if there are any."""
     stationarity: Real
-    """The sine of the angle between W and the gradient: 0 at a stationary point, 1 at worst."""
+    """The share of the gradient that lies along the feasible set: 0 at a stationary point, 1 at
+    worst. Limits count with their prices. At high SNR the steep directions, the leakage between
+    users, set it: it can be large with no gain left, or small with much. Then read `converged`."""
     converged: np.ndarray
-    """Whether the solver met its stopping rule. True from `evaluate`, which runs none."""
+    """Whether the solver reached a local optimum, to its tolerance. True from `evaluate`."""
     iterations: np.ndarray
     """The steps, refused ones too, of the run that gave W. For SGPI and SDR, outer steps."""
-    delta: float
-    """The weight of the sum rate in `objective`."""
+    delta: Any
+    """The weight of the sum rate in `objective`: a float, or one a draw if an array was given."""
     history: Real | None = None
     """With `history=True`: the objective at the start and after each step, (..., steps + 1).
-    A draw that stops early repeats its last value."""
+    A draw that stops early repeats its last value. With limits, a step is a round of prices."""
     inner_history: Real | None = None
     """With `history=True` and SGPI: the surrogate at the start of each outer step, where it equals
     the objective, and after each inner step, (..., steps, inner steps + 1)."""
+    feasible: Any = None
+    """Whether W meets the limits that it was designed for. From `evaluate`, the power budget."""
+
+    # Without this, NumPy and pandas would take a design for a sequence and unpack it.
+    __iter__ = None
+
+    def __post_init__(self) -> None:
+        if self.feasible is None:
+            object.__setattr__(self, "feasible", np.ones(np.shape(self.objective), bool)[()])
+
+    def __getitem__(self, key: Any) -> "Design":
+        shape = np.shape(self.objective)
+        if not shape:
+            raise IndexError("this design is a single draw, and has no axis to index")
+        draws = np.unravel_index(np.arange(np.size(self.objective)).reshape(shape)[key], shape)
+        return replace(self, **{name: a[draws] for name, a in vars(self).items() if np.ndim(a)})
+
+    def __repr__(self) -> str:
+        *shape, antennas, streams = np.shape(self.W)
+        users, draws = np.shape(self.rates)[-1], np.size(self.objective)
+        title = f"Design: {antennas} antennas, {users} users"
+        title += f", {streams - users} sensing streams" * (streams > users)
+        title += f"; means over draws of shape {tuple(shape)}" * bool(shape)
+        if not draws:
+            return title
+        rate, rates = np.mean(self.sum_rate), np.reshape(self.rates, (-1, users)).mean(axis=0)
+        low, high = np.min(self.delta), np.max(self.delta)
+        lines = {
+            "objective": f"{np.mean(self.objective):.6g} at delta {low:.4g}"
+            + f" to {high:.4g}" * bool(high > low),
+            "sum_rate": f"{rate:.4g} nats = {rate / np.log(2):.4g} bit/s/Hz",
+            "rates": " ".join(f"{r:.3g}" for r in rates[:8]) + " …" * (users > 8) + " nats",
+            "crb_trace": f"{np.mean(self.crb_trace):.4g}",
+        }
+        for name in ("converged", "feasible"):
+            flags = getattr(self, name)
+            lines[name] = f"{np.sum(flags)} of {draws}" if shape else str(flags)
+        return "\n".join([title, *(f"  {name:>9}: {text}" for name, text in lines.items())])

@@ -15,7 +15,8 @@ from ._checks import Complex, Seed
 from ._extras import require
 from .channels import rayleigh
 from .scenario import Scenario
-from .solvers.driver import check_arguments, solve
+from .solvers.arguments import check_method
+from .solvers.driver import solve
 
 CHUNK_ENTRIES = 2**19  # entries of H in a chunk, by default
 SWEPT = (
@@ -80,7 +81,10 @@ def sweep(
         changes = {f.name: settings.pop(f.name) for f in fields(Scenario) if f.name in settings}
         here = replace(scenario, **changes)
         K = check.count("users", settings.pop("users"), most=most[1])
-        check_arguments(**{name: value for name, value in settings.items() if name != "init"})
+        check.nonnegative("delta", settings.get("delta", 0))
+        check_method(
+            here, **{n: value for n, value in settings.items() if n not in ("init", "delta")}
+        )
         size = _chunk(here, K, settings) if chunk is None else check.count("chunk", chunk)
         for first in range(0, draws, size):
             some = range(first, min(first + size, draws))

@@ -1,7 +1,7 @@
-"""The Fisher matrix of the echo, for any targets and arrays, from the Jacobian of its channel.
+"""The Fisher matrix of any echo, from the Jacobian of its channel.
 
-The echo channel is Σₘ αₘ a_r(m) a_t(m)ᴴ. With Dₚ its derivative by parameter p,
-Fₚq = κ Re tr(Dₚᴴ D_q WWᴴ) and κ = 2L/σₛ².
+With Dₚ the channel's derivative by parameter p, Fₚq = κ Re tr(Dₚᴴ D_q WWᴴ) + priorₚq, where
+κ = 2L/σₛ². An `Echo` brings its own Dₚ. For point targets the channel is Σₘ αₘ a_r(m) a_t(m)ᴴ.
 """
 
 from dataclasses import dataclass
@@ -11,9 +11,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from . import _checks as check
-from ._checks import Complex, Real
+from ._types import Complex, Real
 from .arrays import Array
-from .scenario import Scenario
+from .scenario import Scenario, require_targets
 
 MAX_KERNEL_ENTRIES = 2**25  # (parameters × transmit directions)²; 53 line-array targets always fit
 
@@ -25,7 +25,7 @@ def _span(array: Array, scenario: Scenario) -> tuple[Complex, Complex]:
     """
     vectors = np.array(
         [
-            [array.steering(t.azimuth, t.zenith), *array.derivatives(t.azimuth, t.zenith)]
+            [array._steering(*t._direction), *array._derivatives(*t._direction)]
             for t in scenario.targets
         ]
     )
@@ -39,13 +39,16 @@ def jacobian(scenario: Scenario) -> tuple[Complex, Complex]:
 
     The orthonormal columns of V span all the transmit directions that the echo depends on.
     """
-    size = len(scenario.parameters)
-    directions = min(scenario.tx.size, size - len(scenario.targets))
-    if (size * directions) ** 2 > MAX_KERNEL_ENTRIES:
+    size, echo = len(scenario.parameters), scenario.echo
+    kappa = 2 * scenario.snapshots / scenario.sensing_noise
+    r = echo._span[0].shape[1] if echo else min(scenario.tx.size, size - len(scenario.targets))
+    if (size * r) ** 2 > MAX_KERNEL_ENTRIES:
         raise ValueError(
-            f"too many targets: {size} parameters times {directions} transmit directions "
-            f"is above the limit of {int(MAX_KERNEL_ENTRIES**0.5)}"
+            f"too many {'parameters in the echo' if echo else 'targets'}: {size} parameters times "
+            f"{r} transmit directions is above the limit of {int(MAX_KERNEL_ENTRIES**0.5)}"
         )
+    if echo:
+        return echo._span[0], np.sqrt(kappa) * (echo.jacobian @ echo._span[0])
     V, tx = _span(scenario.tx, scenario)
     _, rx = _span(scenario.rx, scenario)
 
@@ -57,7 +60,6 @@ def jacobian(scenario: Scenario) -> tuple[Complex, Complex]:
     G = outer(0, 0)
     by_azimuth = alpha * (outer(1, 0) + outer(0, 1))
     by_zenith = alpha * (outer(2, 0) + outer(0, 2))
-    kappa = 2 * scenario.snapshots / scenario.sensing_noise
     return V, np.sqrt(kappa) * np.concatenate([by_azimuth, by_zenith[has_zenith], G, 1j * G])
 
 
@@ -79,11 +81,65 @@ def _apply(table: Real, Y: Complex, size: int) -> Real:
     return (R.view(float) @ table.T).reshape(draws + (size, size))
 
 
+def _prior(scenario: Scenario) -> Real:
+    given = scenario.echo.prior if scenario.echo else None
+    return np.zeros((len(scenario.parameters),) * 2) if given is None else given
+
+
 def fisher_information(scenario: Scenario, W: ArrayLike) -> Real:
-    """The Fisher matrix F for beams (..., Nt, streams), in the order of `scenario.parameters`."""
+    """The Fisher matrix F of the echo, with the prior if there is one.
+
+    Parameters
+    ----------
+    scenario : Scenario
+    W : array_like, shape (..., Nt, streams)
+        The beams, as they are: nothing is scaled to the budget.
+
+    Returns
+    -------
+    ndarray, shape (..., p, p)
+        In the order of `scenario.parameters`, with angles in radians.
+    """
+    check.instance("scenario", scenario, Scenario)
     W = check.matrices("W", W, scenario.tx.size)
+    check.snapshots(scenario.snapshots, W.shape[-1])
     V, E = jacobian(scenario)
-    return _apply(_table(_kernel(E)), V.conj().T @ W, len(E))
+    return _apply(_table(_kernel(E)), V.conj().T @ W, len(E)) + _prior(scenario)
+
+
+def echo_directions(scenario: Scenario) -> Complex:
+    """A column b for each target, shape (Nt, targets), such that its echo SNR is ‖bᴴW‖²."""
+    gain = scenario.snapshots * (1 if scenario.rx.unit_norm else scenario.rx.size)
+    b = [abs(t.reflection) * scenario.tx._steering(*t._direction) for t in scenario.targets]
+    return np.sqrt(gain / scenario.sensing_noise) * np.transpose(b)
+
+
+def echo_snr(scenario: Scenario, W: ArrayLike) -> Real:
+    """Each target's SNR after the matched filter, L |α|² ‖a_r‖² ‖a_tᴴW‖² / σₛ².
+
+    A receiver reaches the CRB only above a threshold, near 14 dB (Chapter 12).
+
+    Parameters
+    ----------
+    scenario : Scenario
+        With point targets.
+    W : array_like, shape (..., Nt, streams)
+        The beams.
+
+    Returns
+    -------
+    ndarray, shape (..., targets)
+        Linear, not in dB.
+
+    Examples
+    --------
+    >>> scenario = isac.Scenario.paper(unit_norm=True)
+    >>> isac.echo_snr(scenario, np.sqrt(10) * scenario.tx.steering([0.0])).round(6)
+    array([3.])
+    """
+    require_targets(scenario, "echo_snr")
+    W = check.matrices("W", W, scenario.tx.size)
+    return np.sum(np.abs(echo_directions(scenario).conj().T @ W) ** 2, axis=-1)
 
 
 @dataclass(frozen=True)
@@ -96,10 +152,11 @@ class Sensing:
     """
 
     V: Complex  # (Nt, r)
-    steering: Complex  # (r, targets): Vᴴa_t, scaled to unit norm
-    kernel: Complex  # (p, p, r, r): F̃ₚq = tr(kernel[p, q] YYᴴ)
+    steering: Complex  # (r, ·): unit directions for a start to light, Vᴴa_t for point targets
+    kernel: Complex  # (p, p, r, r): F̃ₚq = tr(kernel[p, q] YYᴴ) + prior[p, q]
     B: Real  # (p, p)
     weight: Real  # (p, p)
+    prior: Real  # (p, p)
 
     @cached_property
     def table(self) -> Real:
@@ -109,7 +166,7 @@ class Sensing:
 
     def fisher(self, Y: Complex) -> Real:
         """F̃ for beams (..., r, streams)."""
-        return _apply(self.table, Y, len(self.B))
+        return _apply(self.table, Y, len(self.B)) + self.prior
 
     def inverse(self, Y: Complex) -> Real:
         """F̃⁻¹, which is huge but finite where F̃ is singular."""
@@ -121,7 +178,7 @@ class Sensing:
         return ~((condition > 0) & (condition < 1e13))
 
     def quadratic(self, Phi: Real) -> Complex:
-        """The Hermitian Q (..., r, r) with tr(F̃Φ) = tr(YᴴQY): the paper's (Q + Qᴴ)/2."""
+        """The Hermitian Q (..., r, r) with tr(Φ dF̃) = d tr(YᴴQY): the paper's (Q + Qᴴ)/2."""
         draws = Phi.shape[:-2]
         Q = Phi.reshape(draws + (1, -1)) @ self.table
         return Q.view(complex).reshape(draws + self.kernel.shape[2:])
@@ -133,25 +190,45 @@ def sensing_model(scenario: Scenario) -> Sensing:
     V, E = jacobian(scenario)
     E = E * np.sqrt(scenario.power)
     J = np.ascontiguousarray(E).reshape(len(E), -1).view(float) / np.sqrt(V.shape[1])
+    prior = _prior(scenario)
+    if prior.any():  # append a root of it, found with each parameter in its own unit
+        unit = np.sqrt(prior.diagonal())[:, None] + 1e-150
+        values, U = np.linalg.eigh(prior / unit / unit.T)
+        J = np.hstack([J, unit * U * np.sqrt(np.where(values > 1e-14, values, 0))])
     norms = np.linalg.norm(J, axis=1)  # F = JJᵀ when the power is spread evenly over V
     _require_an_effect(scenario, norms)
     U, values, _ = np.linalg.svd(J / norms[:, None], full_matrices=J.shape[0] > J.shape[1])
-    if len(values) < len(J) or values[-1] < 1e-10 * values[0]:
-        tied = [name for name, u in zip(scenario.parameters, U[:, -1], strict=True) if abs(u) > 0.1]
+    error = max(1e-8, 10 * scenario.echo._span[1]) if scenario.echo else 1e-10
+    if len(values) < len(J) or values[-1] < error * values[0]:
+        share = np.abs(U[:, -1]) / np.abs(U[:, -1]).max()
+        tied = ", ".join(np.compress(share > 0.1, scenario.parameters))
         raise ValueError(
-            f"targets are not identifiable: no beam can tell {', '.join(tied)} apart. Two targets "
+            f"the echo is not identifiable: no beam can tell {tied} apart, to within the "
+            "jacobian's accuracy. Drop one of them, or give it a prior"
+            if scenario.echo
+            else f"targets are not identifiable: no beam can tell {tied} apart. Two targets "
             "may be in one place, or the arrays too small; a zenith needs a planar array"
         )
     B = U / values / norms[:, None]
     weights = np.ones(len(B)) if scenario.crb_weights is None else np.array(scenario.crb_weights)
-    a = np.array([scenario.tx.steering(t.azimuth, t.zenith) for t in scenario.targets]) @ V.conj()
-    steering = a.T / np.linalg.norm(a, axis=1)
-    return Sensing(V, steering, _kernel(np.tensordot(B.T, E, 1)), B, B.T * weights @ B)
+    kernel, weight = _kernel(np.tensordot(B.T, E, 1)), B.T * weights @ B
+    if scenario.echo:  # the directions in which more power lowers the CRB fastest
+        values, U = np.linalg.eigh(np.tensordot(weight, kernel))
+        steering = U[:, values >= 0.3 * values[-1]]
+    else:
+        a = np.array([scenario.tx._steering(*t._direction) for t in scenario.targets]) @ V.conj()
+        steering = a.T / np.linalg.norm(a, axis=1)
+    return Sensing(V, steering, kernel, B, weight, B.T @ prior @ B)
 
 
 def _require_an_effect(scenario: Scenario, norms: Real) -> None:
     """Refuse a parameter that does not move the echo, given the norms of the Jacobian's rows."""
     norm = dict(zip(scenario.parameters, norms, strict=True))
+    if scenario.echo and not norms.all():
+        raise ValueError(
+            f"{scenario.parameters[norms.argmin()]} is not identifiable: its derivative in the "
+            "jacobian is zero. Drop it, or give it a prior"
+        )
     for m, target in enumerate(scenario.targets):
         echo = abs(target.reflection) * norm[f"re_alpha[{m}]"]
         if echo == 0:

@@ -1,4 +1,4 @@
-"""All that defines a design problem, apart from the channels and the weight δ."""
+"""All that defines a design problem, apart from the channels, the weight δ and the limits."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -8,14 +8,21 @@ import numpy as np
 
 from . import _checks as check
 from .arrays import Array, ula
+from .echo import Echo
 
 
 @dataclass(frozen=True)
 class Target:
-    """A point target.
+    """A point target in the far field.
 
-    `azimuth` is in radians from broadside, within ±π/2, and `reflection` is the complex amplitude
-    α, not in dB. `zenith` is in radians from the z axis; None means in the plane, not estimated.
+    Parameters
+    ----------
+    azimuth : float
+        Radians from broadside. Beyond ±π/2 it needs an array with depth in x.
+    reflection : complex
+        The amplitude α, not in dB.
+    zenith : float, optional
+        Radians from the z axis, which is π/2 − elevation. None means in the plane, not estimated.
     """
 
     azimuth: float = 0.0
@@ -25,40 +32,80 @@ class Target:
     def __post_init__(self) -> None:
         store = partial(object.__setattr__, self)
         store("reflection", check.scalar("reflection", self.reflection, complex))
-        store("azimuth", check.scalar("azimuth", check.radians("azimuth", self.azimuth, np.pi / 2)))
+        store("azimuth", check.scalar("azimuth", check.radians("azimuth", self.azimuth, np.pi)))
         if self.zenith is not None:
-            store("zenith", check.scalar("zenith", check.radians("zenith", self.zenith, np.pi)))
+            store("zenith", check.scalar("zenith", check.zenith(self.zenith)))
+
+    def __str__(self) -> str:
+        angles = self._direction[: 1 if self.zenith is None else 2]
+        where = ", ".join(f"{np.degrees(angle):.4g}°" for angle in angles)
+        return f"{abs(self.reflection):.3g} at {where}"
+
+    def __lt__(self, other: "Target") -> bool:
+        keys = [(*t._direction, abs(t.reflection), np.angle(t.reflection)) for t in (self, other)]
+        return keys[0] < keys[1]
+
+    @property
+    def _direction(self) -> tuple[float, float]:
+        return self.azimuth, np.pi / 2 if self.zenith is None else self.zenith
 
 
 @dataclass(frozen=True)
 class Scenario:
-    """A base station and its targets. Vary a field with `dataclasses.replace`.
+    """A base station and what it senses. Vary a field with `dataclasses.replace`.
 
-    Powers are linear, in any one unit, and `comm_noise` is one number or one a user. `snapshots`
-    is the block length L. `sensing_streams` are extra columns of W that carry no data and
-    interfere with the users. `crb_weights` has one entry for each of `parameters`, and turns
-    tr F⁻¹ into Σ weightₚ [F⁻¹]ₚₚ; None means all ones.
+    Parameters
+    ----------
+    tx, rx : Array
+        The transmit and the receive array, of Nt and Nr antennas.
+    targets : sequence of Target
+        Point targets. Give these or `echo`.
+    power : float
+        The budget P. Powers are linear, in any one unit.
+    comm_noise : float or sequence of K floats
+        The users' noise power.
+    sensing_noise : float
+        The noise power at each receive antenna.
+    snapshots : int
+        The block length L.
+    sensing_streams : int
+        Extra columns of W that carry no data, and interfere with the users.
+    crb_weights : sequence of floats, optional
+        One for each of `parameters`: they turn tr F⁻¹ into Σ weightₚ [F⁻¹]ₚₚ.
+    rate_weights : sequence of K floats, optional
+        They turn the objective's sum rate into Σ weightₖ Rₖ.
+    per_antenna : bool
+        Give each row of W at most P/Nt. The solvers then take at most 1,024 transmit antennas.
+    echo : Echo, optional
+        Any other sensing model, in place of `targets`.
+
+    Examples
+    --------
+    >>> isac.Scenario(isac.ula(16), isac.ula(20), [isac.Target(0.3)]).parameters
+    ('azimuth[0]', 're_alpha[0]', 'im_alpha[0]')
     """
 
     tx: Array
     rx: Array
-    targets: Sequence[Target]
+    targets: Sequence[Target] = ()
     power: float = 10.0
     comm_noise: float | Sequence[float] = 1.0
     sensing_noise: float = 1.0
     snapshots: int = 30
     sensing_streams: int = 0
     crb_weights: Sequence[float] | None = None
+    rate_weights: Sequence[float] | None = None
+    per_antenna: bool = False
+    echo: Echo | None = None
 
     def __post_init__(self) -> None:
         store = partial(object.__setattr__, self)
         for name in ("tx", "rx"):
             if not isinstance(getattr(self, name), Array):
-                raise ValueError(f"{name} must be an antenna array: make one with ula or upa")
-        targets = tuple(self.targets) if np.iterable(self.targets) else ()
-        if not targets or not all(isinstance(target, Target) for target in targets):
-            raise ValueError("targets must be a list of at least one Target")
-        store("targets", targets)
+                raise ValueError(f"{name} must be an antenna array, from ula, upa or array_at")
+        given = () if self.targets is None else self.targets
+        store("targets", tuple(given) if np.iterable(given) else (None,))
+        self._check_targets() if self.echo is None else self._check_echo(self.echo)
         store("power", check.positive("power", self.power))
         noise = check.noise("comm_noise", self.comm_noise)
         store("comm_noise", tuple(noise.tolist()) if noise.ndim else noise.item())
@@ -66,18 +113,46 @@ class Scenario:
         store("snapshots", check.count("snapshots", self.snapshots))
         streams = check.count("sensing_streams", self.sensing_streams, 0, check.MAX_USERS)
         store("sensing_streams", streams)
-        if self.crb_weights is not None:
-            weights = check.numbers("crb_weights", self.crb_weights)
-            if weights.shape != (len(self.parameters),) or weights.min() < 0 or not weights.any():
+        store("per_antenna", check.flag("per_antenna", self.per_antenna))
+        for name, things in (("crb_weights", self.parameters), ("rate_weights", ())):
+            if getattr(self, name) is not None:
+                weights = check.numbers(name, getattr(self, name))
+                size = len(things) or weights.size
+                if weights.shape != (size,) or not weights.any() or weights.min() < 0:
+                    raise ValueError(
+                        f"{name} needs one weight, none negative and not all zero, for each of "
+                        + (", ".join(things) or "the users")
+                    )
+                store(name, tuple(weights.tolist()))
+
+    def _check_targets(self) -> None:
+        if not self.targets or not all(isinstance(target, Target) for target in self.targets):
+            raise ValueError("targets must be a list of at least one Target; an Echo goes in echo=")
+        for m, target in enumerate(self.targets):
+            behind = abs(target.azimuth) > np.pi / 2 * (1 + 1e-6)
+            if behind and not (self.tx.has_depth or self.rx.has_depth):
                 raise ValueError(
-                    "crb_weights needs one weight, none negative and not all zero, for each of "
-                    + ", ".join(self.parameters)
+                    f"targets[{m}], at an azimuth of {target.azimuth:g} radians or "
+                    f"{np.degrees(target.azimuth):.4g}°, is behind the array, which a flat one "
+                    "cannot tell from the front: keep within ±π/2, or give array_at depth in x"
                 )
-            store("crb_weights", tuple(weights.tolist()))
+
+    def _check_echo(self, echo: Echo) -> None:
+        check.instance("echo", echo, Echo)
+        if self.targets:
+            raise ValueError("give targets or echo, not both: with replace, also pass targets=()")
+        wanted = (self.rx.size, self.tx.size)
+        if echo.jacobian.shape[1:] != wanted:
+            raise ValueError(
+                f"the echo's jacobian has shape {echo.jacobian.shape}, but rx and tx need "
+                f"(parameters, Nr, Nt) = (p, {wanted[0]}, {wanted[1]})"
+            )
 
     @property
     def parameters(self) -> tuple[str, ...]:
-        """Names of the rows of F: all azimuths, all zeniths, all Re α, all Im α."""
+        """Names of the rows of F: all azimuths, all zeniths, all Re α, all Im α; or the echo's."""
+        if self.echo is not None:
+            return self.echo.names
         return tuple(
             f"{kind}[{m}]"
             for kind in ("azimuth", "zenith", "re_alpha", "im_alpha")
@@ -87,7 +162,17 @@ class Scenario:
 
     @classmethod
     def paper(cls, unit_norm: bool = False) -> "Scenario":
-        """The setting of Fang, Nguyen and Juntti, with powers in milliwatts."""
+        """The setting of Fang, Nguyen and Juntti, with powers in milliwatts.
+
+        Parameters
+        ----------
+        unit_norm : bool
+            Scale the steering vectors to unit norm, which gives the book's running scenario.
+
+        Returns
+        -------
+        Scenario
+        """
         target = Target(azimuth=0.0, reflection=0.1 * (np.sqrt(2 / 3) + 1j * np.sqrt(1 / 3)))
         return cls(
             tx=ula(16, unit_norm),
@@ -98,3 +183,10 @@ class Scenario:
             sensing_noise=1.0,
             snapshots=30,
         )
+
+
+def require_targets(scenario: Scenario, what: str, cure: str = "") -> None:
+    """Refuse a scenario with an `Echo` where angles are needed."""
+    check.instance("scenario", scenario, Scenario)
+    if scenario.echo is not None:
+        raise ValueError(f"{what} needs point targets, but this scenario's echo is an Echo{cure}")

@@ -27,7 +27,7 @@ H = isac.rayleigh(16, 4, rng=0)
         ({"H": np.ones((16, 1025))}, "limit"),
         ({"delta": -1}, "delta must be zero or positive"),
         ({"delta": np.nan}, "delta contains NaN"),
-        ({"delta": [1, 2]}, "delta must be one number"),
+        ({"delta": [1, 2], "H": [H] * 3}, "does not broadcast"),
         ({"method": "newton"}, "pqn, sgpi, sdr"),
         ({"starts": 0}, "starts"),
         ({"tol": -1}, "tol"),

@@ -8,7 +8,8 @@ from cases import PAPER, PLANAR, with_targets
 from numpy.testing import assert_allclose
 
 import isaclib as isac
-from isaclib.solvers.problem import inner, reduce
+from isaclib.solvers.budget import inner
+from isaclib.solvers.problem import reduce
 
 MIXED = replace(PLANAR, targets=[isac.Target(0.1), PLANAR.targets[0]], crb_weights=None)
 

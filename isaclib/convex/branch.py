@@ -7,13 +7,15 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .. import _checks as check
-from .._checks import Complex, Real
+from .._types import Complex, Real
 from ..design import Design
 from ..scenario import Scenario
 from ..solvers import pqn
-from ..solvers.driver import evaluate, solve
+from ..solvers.arguments import batch, flatten, require_total_power
+from ..solvers.driver import solve
 from ..solvers.lifted import best_of, lifted_sinr, recover, relax, require_small
 from ..solvers.problem import Problem, reduce
+from ..solvers.score import evaluate
 from .bound import box_bound, box_mix, cooperative_bound
 
 
@@ -26,7 +28,7 @@ class Certificate:
     upper_bound: Real
     """No W has a larger objective."""
     gap: Real
-    """(upper_bound - objective) / (δ·sum rate + tr F⁻¹), for `design`."""
+    """(upper_bound - objective) / (the sum of the objective's two terms), for `design`."""
     nodes: np.ndarray
     """The number of boxes of SINRs for which a convex program was solved."""
 
@@ -64,23 +66,50 @@ def _search(problem: Problem, X: Complex, gap: float, max_nodes: int) -> tuple[C
 
 
 def branch_and_bound(
-    scenario: Scenario, H: ArrayLike, delta: float = 0.01, gap: float = 0.01, max_nodes: int = 1000
+    scenario: Scenario,
+    H: ArrayLike,
+    delta: ArrayLike = 0.01,
+    gap: float = 0.01,
+    max_nodes: int = 1000,
 ) -> Certificate:
     """Search for the global optimum of δ·sum rate - tr F⁻¹ until it is known to within `gap`.
 
-    The work grows exponentially with the number of users. Each draw stops after `max_nodes` convex
-    programs, and the certificate then holds the gap that remains. A gap also remains, whatever the
-    budget, where the best design needs more sensing streams than the scenario has.
+    The work grows exponentially with the number of users. A gap remains, whatever the budget,
+    where the best design needs more sensing streams than the scenario has. Needs cvxpy.
+
+    Parameters
+    ----------
+    scenario : Scenario
+        With a total power: `per_antenna` is refused.
+    H : array_like, shape (..., Nt, K)
+        The channels.
+    delta : float or array_like
+        The weight of the sum rate, as for `solve`.
+    gap : float
+        Relative to δ·sum rate + tr F⁻¹.
+    max_nodes : int
+        Convex programs a draw. One that runs out warns, and keeps the gap that remains.
+
+    Returns
+    -------
+    Certificate
     """
-    H = check.channels(H, scenario.tx.size)
+    H, delta, shape = batch(scenario, H, delta)
+    require_total_power(scenario, "branch_and_bound")
     gap, max_nodes = check.nonnegative("gap", gap), check.count("max_nodes", max_nodes)
-    shape, draws = H.shape[:-2], H.reshape(-1, *H.shape[-2:])
-    problem, basis = reduce(scenario, draws, check.nonnegative("delta", delta))
+    draws, deltas = flatten(H, shape), np.broadcast_to(delta, shape).ravel()
+    problem, basis = reduce(scenario, draws, deltas)
     require_small(basis.shape[2], min(problem.streams, H.shape[-1] + 1))
-    starts = basis.conj().mT @ solve(scenario, draws, delta, starts=8, rng=0).W / scenario.power
+    starts = basis.conj().mT @ solve(scenario, draws, deltas, starts=8, rng=0).W / scenario.power
     runs = [_search(problem.take(slice(i, i + 1)), X, gap, max_nodes) for i, X in enumerate(starts)]
     X, bound, nodes = (np.array(field) for field in zip(*runs, strict=True))
-    design = evaluate(scenario, H, (basis @ X).reshape(*H.shape[:-1], -1), delta)
+    design = evaluate(scenario, H, (basis @ X).reshape(*shape, H.shape[-2], -1), delta)
     bound, nodes = bound.reshape(shape)[()], nodes.reshape(shape)[()]
-    left = (bound - design.objective) / (problem.delta * design.sum_rate + design.crb_trace)
+    left = (bound - design.objective) / (design.objective + 2 * design.crb_trace)
+    if (left > gap).any():
+        check.warn(
+            f"branch_and_bound stopped at max_nodes={max_nodes} with a gap of up to "
+            f"{left.max():.3g}, above {gap:g}{check.where(left > gap)}. Its bound still holds: "
+            "raise max_nodes or gap, or add sensing_streams"
+        )
     return Certificate(replace(design, converged=left <= gap, iterations=nodes), bound, left, nodes)

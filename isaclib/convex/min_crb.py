@@ -10,9 +10,10 @@ from .. import _checks as check
 from .._checks import Complex, Real
 from ..design import Design
 from ..scenario import Scenario
-from ..solvers.driver import evaluate
+from ..solvers.budget import project
 from ..solvers.lifted import best_of, rank_penalty, recover, relax, require_small, stretch
-from ..solvers.problem import Problem, project, reduce
+from ..solvers.problem import Problem, reduce
+from ..solvers.score import evaluate
 from ..solvers.starts import first_start, require_enough_streams
 from .bound import box_bound, box_mix
 

@@ -3,12 +3,13 @@
 Each beam xⱼ is lifted to a matrix Xⱼ ⪰ 0, with Σ tr Xⱼ = 1. Received powers and F are then linear
 in the Xⱼ, and the program is
 
-    maximise    δ Σ log zₖ - Σ tr(Cⱼ Xⱼ) - tr F⁻¹
+    maximise    Σ δₖ log zₖ - Σ tr(Cⱼ Xⱼ) - tr F⁻¹
     subject to  zₖ ≤ 1 + Σⱼ mixₖⱼ hₖᴴXⱼhₖ,  and  lowₖ ≤ zₖ ≤ highₖ.
 
 cvxpy is given its Lagrange dual, which has far fewer variables and so compiles in far less memory:
 
-    minimise    μ + Σ νₖ + Σ max(δ log zₖ - νₖzₖ) - 2 tr(Yᵀ weight^½),  each max over zₖ's range,
+    minimise    μ + Σ νₖ + Σ max(δₖ log zₖ - νₖzₖ) - 2 tr(Yᵀ weight^½) + tr(Φ prior),
+                each max over zₖ's range,
     subject to  Φ ⪰ YYᵀ,  and  μI + Cⱼ ⪰ Q(Φ) + Σₖ νₖ mixₖⱼ hₖhₖᴴ  for each j.
 
 The solver returns both solutions: Xⱼ is the multiplier of the j-th of the last constraints.
@@ -20,9 +21,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._checks import Complex, Real
 from .._extras import require
-from .problem import Point, Problem, project
+from .._types import Complex, Real
+from .budget import project
+from .problem import Point, Problem
 
 MAX_DIMENSION = 64
 MAX_ENTRIES = 2**14  # in all the lifted matrices together
@@ -89,10 +91,9 @@ def _compile(n: int, matrices: int, users: int, p: int) -> Any:
         cp.Parameter(name="per_price") * nu <= 1,
         cp.bmat([[Phi, Y], [Y.T, np.eye(p)]]) >> 0,  # the Schur complement: Φ ⪰ YYᵀ
     ]
-    rates = (
-        cp.sum(down) - low @ up - cp.Parameter(nonneg=True, name="delta") * cp.sum(cp.log(slope))
-    )
-    sensing = -2 * cp.sum(cp.multiply(cp.Parameter((p, p), name="C"), Y))
+    rates = cp.sum(down) - low @ up - cp.Parameter(users, nonneg=True, name="delta") @ cp.log(slope)
+    C, prior = (cp.Parameter((p, p), name=name) for name in ("C", "prior"))
+    sensing = cp.sum(cp.multiply(prior, Phi)) - 2 * cp.sum(cp.multiply(C, Y))
     return cp.Problem(cp.Minimize(mu[0] + noise @ nu + rates + sensing), constraints)
 
 
@@ -153,8 +154,9 @@ def relax(
     A = (S @ A @ S).reshape(len(A), matrices, -1)
     values = {f"A{j}": (A[:, j].real + A[:, j].imag).T for j in range(matrices)} | {
         "C": D @ root(problem.sensing.weight) / np.sqrt(scale),
-        "delta": problem.delta / scale,
-        "per_price": 1 / (SHORTFALL_PRICE * (1 + problem.delta / scale)),
+        "prior": D @ problem.sensing.prior @ D,
+        "delta": problem.price[0] / scale,
+        "per_price": 1 / (SHORTFALL_PRICE * (1 + problem.price.max() / scale)),
         "noise": 1 / unit,
         "low": box[0] / unit,
         "per_high": unit / box[1],

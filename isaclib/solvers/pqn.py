@@ -1,22 +1,20 @@
-"""Preconditioned quasi-Newton ascent on the sphere: the default solver.
+"""Preconditioned quasi-Newton ascent within the power budget: the default solver.
 
-SGPI models the curvature by one number, its shift. Here the model for beam j is
-μI - Q + δ Σ_{k≠j} βₖhₖhₖᴴ + δγⱼhⱼhⱼᴴ: the price of its power, less its use for sensing, plus the
-price of its interference and the bend of its own rate. One more term, shared by all beams, is the
-bend of tr F⁻¹. L-BFGS learns the rest.
+SGPI models the curvature by one number, its shift. Here `curvature` models most of it, and L-BFGS
+learns the rest.
 """
 
 from typing import NamedTuple
 
 import numpy as np
 
-from .._checks import Complex, Real
-from ..rates import regularised_inverse
-from .problem import Problem, Run, inner, keep, project
+from .._types import Complex, Real
+from .budget import inner
+from .curvature import Model, build_model
+from .problem import Problem, Run, keep
 
 MEMORY = 16  # pairs of a step and its change in slope that L-BFGS remembers
 REFRESH = 4  # steps that share one model, which costs about as much as a step
-SENSING_SHARE = 0.85  # Q may cancel this much of μI and no more, so the model stays definite
 
 
 class State(NamedTuple):
@@ -25,62 +23,20 @@ class State(NamedTuple):
     X: Complex
     objective: Real
     scale: Real
-    slope: Complex  # the gradient along the sphere
-    mu: Real  # the gradient across it, which is the multiplier of the power constraint
+    slope: Complex  # the gradient along the budget's boundary
+    mu: Real  # the gradient across it, which is the price of the power
     xi: Real
-    beta: Real
+    harm: Real  # δβₖ, the price of interference at each user
     Q: Complex
-
-
-class Model(NamedTuple):
-    """The inverse of the curvature model: a common matrix, and corrections of rank one."""
-
-    common: Complex  # (μI - Q + δHΣ₂Hᴴ)⁻¹
-    own: Complex  # column j corrects it for beam j, whose own user weighs γⱼ and not βⱼ
-    bend: Complex  # the correction for the bend of tr F⁻¹
-
-    def apply(self, slope: Complex) -> Complex:
-        """The step that the model recommends for `slope`."""
-        return precondition(self.common, self.own, slope) - self.bend * inner(self.bend, slope)
 
 
 def measure(problem: Problem, X: Complex) -> State:
     """Evaluate the objective and its slope."""
     point = problem.at(X)
     gradient = problem.gradient(X, point)
-    mu = np.abs(inner(X, gradient))  # δ Σ βₖ + tr F⁻¹, so only rounding can make it negative
-    slope = gradient - mu * X
-    return State(X, point.objective, point.scale, slope, mu, point.xi, point.beta, point.Q)
-
-
-def build_model(problem: Problem, state: State) -> Model:
-    """Invert the model by the Woodbury identity: one K × K inverse serves all the beams."""
-    X, mu, xi, Q, r = state.X, state.mu, state.xi, state.Q, problem.r
-    n, users = problem.H.shape[1:]
-    share = np.minimum(SENSING_SHARE * inner(Q, Q) ** -0.5, 1 / mu)
-    inverse = np.eye(n, dtype=complex) / mu
-    inverse[:, :r, :r] = np.linalg.inv(np.eye(r) - share * Q) / mu
-
-    G = problem.H * np.sqrt(problem.delta * state.beta)[:, None, :]
-    AG = inverse @ G
-    C = regularised_inverse(G.conj().mT @ AG)
-    P = AG @ C
-    kept = np.maximum(xi - 1, 0) / (xi * (xi + 1) + 1e-300)  # γ/β
-    own = np.zeros_like(X)
-    own[:, :, :users] = P * (kept / (1 - kept) + np.abs(C.diagonal(0, 1, 2)))[:, None, :] ** -0.5
-    common = inverse - P @ AG.conj().mT
-
-    pull = np.zeros_like(X)
-    pull[:, :r] = Q @ X[:, :r]
-    trace = inner(X, pull)
-    pull -= trace * X
-    bend = precondition(common, own, pull)
-    return Model(common, own, bend * (trace / 4 + np.abs(inner(pull, bend))) ** -0.5)
-
-
-def precondition(common: Complex, own: Complex, slope: Complex) -> Complex:
-    """Apply the inverse of each beam's model to its column of `slope`."""
-    return common @ slope + own * np.vecdot(own.mT, slope.mT)[:, None]
+    mu = problem.budget.dot(X, gradient)
+    harm = point.price * point.beta
+    return State(X, point.objective, point.scale, gradient - mu * X, mu, point.xi, harm, point.Q)
 
 
 def direction(model: Model, slope: Complex, memory: list[tuple[Real, Real]]) -> Complex:
@@ -123,7 +79,7 @@ def _flat(A: Complex) -> Real:
 def run(
     problem: Problem,
     X: Complex,
-    tol: float = 1e-8,
+    tol: Real | float = 1e-8,
     max_iterations: int = 5000,
     history: bool = False,
 ) -> Run:
@@ -133,20 +89,20 @@ def run(
     tries a shorter step in the next pass, so none waits for another's line search.
     """
     result = Run(X.copy(), np.zeros(len(X), int), np.zeros(len(X), bool))
-    active, length = np.arange(len(X)), np.ones(len(X))
+    active, length, tol = np.arange(len(X)), np.ones(len(X)), np.full(len(X), tol)
     state = measure(problem, X)
     memory: list[tuple[Real, Real]] = []
     record = [state.objective]
 
     for iteration in range(max_iterations + 1):
         if iteration % REFRESH == 0:
-            model = build_model(problem, state)
+            model = build_model(problem, state.X, *state[4:])
         step = direction(model, state.slope, memory)
         gain = np.abs(inner(state.slope, step).ravel())
         # Measure against δ·sum rate. When that is the small term, f is nearly flat in the ways of
         # sharing power among users, and the model underrates the gain by the same proportion.
         rate = (state.scale + state.objective) / 2
-        done = gain <= tol * (rate + 1e-3 * state.scale)
+        done = gain <= tol[active] * (rate + 1e-3 * state.scale)
         done |= length * gain < 1e-17 * state.scale  # rounding hides whatever is left
         if (finished := np.count_nonzero(done)) or iteration == max_iterations:
             result.X[active], result.converged[active] = state.X, done
@@ -156,10 +112,10 @@ def run(
             go = np.flatnonzero(~done)
             active, length, step, gain = active[go], length[go], step[go], gain[go]
             problem, memory = problem.take(go), [(s[go], y[go]) for s, y in memory]
-            state, model = State(*(a[go] for a in state)), Model(*(a[go] for a in model))
+            state, model = State(*(a[go] for a in state)), model.take(go)
 
         taken = length * np.minimum(inner(step, step).ravel() ** -0.5, 1)  # ‖X‖ is only 1
-        new = measure(problem, project(state.X + taken[:, None, None] * step))
+        new = measure(problem, problem.budget.project(state.X + taken[:, None, None] * step))
         accept = new.objective > state.objective + 1e-4 * taken * gain
         if not accept.all():
             if (misled := ~accept & (length < 0.1)).any():  # refused thrice: forget the memory

@@ -6,7 +6,7 @@ tangent, keeps the first and tr F⁻¹ exactly, solves for lifted beams, and rec
 
 import numpy as np
 
-from .._checks import Complex
+from .._types import Complex
 from .lifted import (
     best_of,
     lifted_sinr,
@@ -26,7 +26,7 @@ def _promise(problem: Problem, lifted: Complex) -> float:
     """The objective of lifted matrices, which beams reach if the matrices have rank one."""
     inverse = problem.sensing.inverse(root(lifted.sum(axis=0))[: problem.r])
     rates = np.log1p(lifted_sinr(problem, lifted))
-    return problem.delta * rates.sum() - np.trace(problem.sensing.weight @ inverse)
+    return problem.price[0] @ rates - np.trace(problem.sensing.weight @ inverse)
 
 
 def _climb(
@@ -41,7 +41,7 @@ def _climb(
 
     for _ in range(max_iterations):
         d, total, scale = point.d[0], point.d[0] * (1 + point.xi[0]), point.scale[0]
-        tangent = np.einsum("kj,kab->jab", problem.delta * others / d[:, None], gains)
+        tangent = np.einsum("kj,kab->jab", others * (problem.price[0] / d)[:, None], gains)
         cost = tangent + penalty * scale * rank_penalty(X)
         lifted = relax(problem, point, np.ones_like(others), total, cost, memory=memory)
         if lifted is None:  # beams far from the answer scale the program badly: try better ones

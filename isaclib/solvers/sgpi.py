@@ -2,35 +2,41 @@
 
 import numpy as np
 
-from .._checks import Complex, Real
-from .problem import Point, Problem, Run, inner, keep, project
+from .._types import Complex, Real
+from .budget import inner
+from .problem import Point, Problem, Run, keep
 
 
 def surrogate(problem: Problem, point: Point) -> tuple[Complex, Complex]:
     """Return M and δHΣ₁. Up to a constant, the surrogate is tr(XᴴMX) + 2 Re tr(Xᴴ δHΣ₁)."""
-    H, delta, r = problem.H, problem.delta, problem.r
+    H = problem.H * problem.price[:, None, :]  # δH, with each user's weight
     eta = point.Z.diagonal(0, 1, 2).conj() / point.d  # the paper's ξ/(hᴴw), without its 0/0
-    linear = np.zeros((*H.shape[:2], problem.streams), complex)
-    linear[:, :, : H.shape[2]] = delta * H * eta.conj()[:, None, :]  # Σ₁ = diag(η*), and δ stays
-    M = -delta * (H * point.beta[:, None, :]) @ problem.Hh
-    M[:, :r, :r] += point.Q
+    linear = np.zeros((*H.shape[:2], point.Z.shape[2]), complex)
+    linear[:, :, : H.shape[2]] = H * eta.conj()[:, None, :]  # Σ₁ = diag(η*), and δ stays
+    M = problem.budget.add_square(-(H * point.beta[:, None, :]) @ problem.Hh, point.Q)
     return M, linear
 
 
 def power_iteration(
-    M: Complex, linear: Complex, X: Complex, extra: Real, steps: int, record: bool
+    problem: Problem, point: Point, X: Complex, extra: Real, steps: int, record: bool
 ) -> tuple[Complex, Real]:
     """Repeat X ← Π(δHΣ₁ + AX). Return X, and the surrogate: at both ends, or all along."""
+    budget, (M, linear) = problem.budget, surrogate(problem, point)
     shift = extra - np.linalg.eigvalsh(M)[:, 0]  # the least λ that makes A ⪰ 0, plus the safeguard
     # Where M is a multiple of I and δ = 0, the least shift would leave nothing to project.
     shift += 1e-12 * np.abs(shift)
+    if budget.per_antenna:  # M does not act on the unused power, so A is λI there
+        shift = np.maximum(shift, extra + 1e-3 * point.scale)
     A = M + shift[:, None, None] * np.eye(M.shape[1])
     values = np.zeros((len(X), steps + 1))
     for step in range(steps + 1):
         if record or step in (0, steps):
-            values[:, step] = inner(X, M @ X + 2 * linear).ravel()
+            values[:, step] = inner(budget.sent(X), M @ X + 2 * linear).ravel()
         if step < steps:
-            X = project(linear + A @ X)
+            moved = linear + A @ X
+            if budget.per_antenna:
+                moved[..., -1] = shift[:, None] * X[..., -1]
+            X = budget.project(moved)
     return X, values
 
 
@@ -51,8 +57,7 @@ def run(
     outer, inners = [point.objective], []
 
     for iteration in range(1, max_iterations + 1):
-        M, linear = surrogate(problem, point)
-        trial, values = power_iteration(M, linear, X, extra, inner_steps, history)
+        trial, values = power_iteration(problem, point, X, extra, inner_steps, history)
         new = problem.at(trial)
         change = new.objective - point.objective
         if stop == "absolute":

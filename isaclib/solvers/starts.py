@@ -4,11 +4,12 @@ from functools import lru_cache
 
 import numpy as np
 
-from .._checks import Complex, Real
+from .._types import Complex, Real
 from ..channels import rayleigh
 from ..fisher import Sensing
 from ..rates import regularised_inverse
-from .problem import Problem, inner, keep, project
+from .budget import inner, project
+from .problem import Problem, keep
 
 CANDIDATES = 20  # starts that a restart scores before it climbs from one
 MOVES = [(1, 1), (1, 1), (1, 1), (0, 1), (0, 1), (1, 0), (2, 2), (2, 2), (2, 1), (1, 2)]  # on, off
@@ -32,7 +33,7 @@ def require_enough_streams(sensing: Sensing, streams: int) -> None:
         Y = _generic(r, streams)
         if sensing.singular(Y, sensing.inverse(Y)):
             raise ValueError(
-                f"targets are not identifiable with only {streams} stream(s), whatever the beams: "
+                f"the echo is not identifiable with only {streams} stream(s), whatever the beams: "
                 "add sensing_streams or receive antennas"
             )
 
@@ -43,33 +44,45 @@ def blend(problem: Problem, served: Real, noise: Complex) -> Complex:
     RZF alone fails when the users are in a target's null, and it leaves twin users tied and
     sensing streams at zero. None of these can be escaped by a gradient.
     """
-    H, r, a = problem.H, problem.r, problem.sensing.steering
+    H, budget, a = problem.H, problem.budget, problem.sensing.steering
     users = H.shape[2]
     number = served.sum(axis=1)[:, None, None]
     # If sensing takes a share p of the power, f is roughly δK log(1 - p) - c/p. Take the best p,
     # short of 1.
-    c = problem.sensing.weight.trace() / r
-    share = np.minimum(2 / (1 + np.sqrt(1 + 4 * problem.delta * number / c)), 0.9)
+    c = problem.sensing.weight.trace() / problem.r
+    delta = problem.delta * problem.weights.mean()
+    share = np.minimum(2 / (1 + np.sqrt(1 + 4 * delta[:, None, None] * number / c)), 0.9)
     each = np.sqrt((1 - share) / number)
     G = H * (each * served[:, None, :])
     rzf = G @ regularised_inverse(G.conj().mT @ G)
     X = np.zeros((*H.shape[:2], problem.streams), complex)
     X[:, :, :users] = _unit(rzf, axis=1) * (each * (1 + 3 * noise[..., :1, :users].real))
     # Top up what each beam already sends at each target, in phase with it.
-    sent = a.conj().T @ (X + noise)[:, :r]
+    sent = a.conj().T @ budget.lit(X + noise)
     missing = np.maximum(np.sqrt(share) - np.sqrt(inner(sent, sent) / a.shape[1]), 0)
-    added = np.zeros_like(X) + noise
-    added[:, :r] += missing * project(a @ _unit(sent, axis=2))
+    added = budget.add(np.zeros_like(X) + noise, missing * project(a @ _unit(sent, axis=2)))
     # Spare the users, as RZF does, unless one is so near a target that little would be left.
     heard = rzf @ (G.conj().mT @ added)
     left = 1 - inner(added, heard) / inner(added, added)
-    return project(X + added - np.minimum(2 * left, 1) * heard)
+    return budget.fit(X + added - np.minimum(2 * left, 1) * heard)
 
 
 def first_start(problem: Problem) -> Complex:
     """The default start, which serves every user."""
     draws, n, users = problem.H.shape
     return blend(problem, np.ones((draws, users)), 0.01 * _generic(n, problem.streams))
+
+
+def given_start(problem: Problem, W: Complex) -> Complex:
+    """Give beams W, in the problem's basis, the full power and any sensing streams they lack."""
+    if inner(W, W).all():
+        if W.shape[2] < problem.streams:
+            W = np.dstack([project(W), first_start(problem)[..., W.shape[2] : problem.streams]])
+        X = problem.budget.fit(W, spare=1e-3)
+        point = problem.at(X)
+        if not problem.sensing.singular(point.Y, point.inverse).any():
+            return X
+    raise ValueError("init sends nothing at some target, so its CRB is infinite: leave init out")
 
 
 def restart(problem: Problem, best: Complex, rng: np.random.Generator) -> Complex:
