@@ -7,10 +7,11 @@ where the plane touches, so its error can loosen a bound but cannot break it.
 import numpy as np
 from numpy.typing import ArrayLike
 
+from .._linalg import outers, root
 from .._types import Complex, Real
 from ..scenario import Scenario
 from ..solvers.arguments import batch, flatten, require_total_power
-from ..solvers.lifted import Lifted, outers, root
+from ..solvers.lifted import Lifted
 from ..solvers.problem import Problem, reduce
 
 ROUNDING = 1e-10  # added to a bound, relative to the size of its terms

@@ -13,7 +13,7 @@ from ..scenario import Scenario
 from ..solvers import pqn
 from ..solvers.arguments import batch, flatten, require_total_power
 from ..solvers.driver import solve
-from ..solvers.lifted import best_of, lifted_sinr, recover, relax, require_small
+from ..solvers.lifted import best_of, relax, require_small
 from ..solvers.problem import Problem, reduce
 from ..solvers.score import evaluate
 from .bound import box_bound, box_mix, cooperative_bound
@@ -50,13 +50,13 @@ def _search(problem: Problem, X: Complex, gap: float, max_nodes: int) -> tuple[C
         lifted = relax(problem, best, box_mix(low, matrices), unit, box=(1 + low, 1 + high))
         if lifted is not None:  # otherwise the box keeps its parent's bound, which still holds
             bound = min(bound, box_bound(problem, low, high, lifted))
-            trial, value = best_of(problem, recover(problem, lifted.X))
+            trial, value = best_of(problem, lifted.beams)
             if value > best.objective[0]:
                 X = pqn.run(problem, trial[None]).X[0]
                 best = problem.at(X[None])
             # Split the user whose rate the relaxation overstates most.
             claimed = np.log(np.clip(lifted.z, 1 + low, 1 + high))
-            excess = claimed - np.log1p(np.maximum(lifted_sinr(problem, lifted.X), low))
+            excess = claimed - np.log1p(np.maximum(lifted.sinr, low))
             if excess.max() > 1e-6:
                 k, cut = excess.argmax(), (sides[0] + claimed) / 2
         middle = np.where(np.arange(users) == k, np.expm1(cut), np.nan)

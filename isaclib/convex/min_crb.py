@@ -11,7 +11,7 @@ from .._checks import Complex, Real
 from ..design import Design
 from ..scenario import Scenario
 from ..solvers.budget import project
-from ..solvers.lifted import best_of, rank_penalty, recover, relax, require_small, stretch
+from ..solvers.lifted import best_of, relax, require_small
 from ..solvers.problem import Problem, reduce
 from ..solvers.score import evaluate
 from ..solvers.starts import first_start, require_enough_streams
@@ -96,14 +96,12 @@ def _minimize(problem: Problem, sinr: Real, safe: Complex) -> tuple[Complex, int
     mix, bound, penalty = box_mix(aim, problem.streams), 0.0, 0.0
     for solves in range(1, 101):  # noqa: B007
         near = problem.at(X[None] if np.isfinite(value) else start)
-        cost = penalty * near.scale[0] * rank_penalty(X)
-        lifted = relax(problem, near, mix, 1 + aim, cost, box=(1 + aim, 2 * (1 + aim)))
+        rank = penalty * near.scale[0], X
+        lifted = relax(problem, near, mix, 1 + aim, box=(1 + aim, 2 * (1 + aim)), rank=rank)
         if lifted is None:
             break
         bound = min(bound, box_bound(problem, sinr, sinr, lifted))
-        trial, new = _repair(problem, recover(problem, lifted.X), safe, sinr)
-        if penalty:
-            trial, new = _repair(problem, stretch(X, trial), safe, sinr)
+        trial, new = lifted.best(lambda T: _repair(problem, T, safe, sinr), X if penalty else None)
         gained = new > value + 1e-6 * near.scale[0]
         if new > value:
             X, value = trial, new

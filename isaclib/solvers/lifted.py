@@ -15,6 +15,7 @@ cvxpy is given its Lagrange dual, which has far fewer variables and so compiles 
 The solver returns both solutions: Xⱼ is the multiplier of the j-th of the last constraints.
 """
 
+from collections.abc import Callable
 from functools import lru_cache
 from threading import Lock
 from typing import Any, NamedTuple
@@ -22,6 +23,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._extras import require
+from .._linalg import outers, root
 from .._types import Complex, Real
 from .budget import project
 from .problem import Point, Problem
@@ -47,6 +49,18 @@ class Lifted(NamedTuple):
     z: Real
     nu: Real  # of the constraints on z
     Y: Real  # of the Schur complement: F̃⁻¹ weight^½ at the optimum
+    sinr: Real  # as the matrices have it
+    beams: Complex  # (3, n, streams): three ways to recover beams from the matrices
+
+    def best(
+        self, pick: Callable[[Complex], tuple[Complex, float]], start: Complex | None = None
+    ) -> tuple[Complex, float]:
+        """What `pick` chooses of `beams`, or of the step there from `start`, 1, 2, 4, ... times."""
+        trial, value = pick(self.beams)
+        if start is None:
+            return trial, value
+        step = trial * np.exp(1j * np.angle(np.vecdot(trial.T, start.T))) - start
+        return pick(project(start + 2.0 ** np.arange(10)[:, None, None] * step))
 
 
 def require_small(dimension: int, matrices: int, functions: int = 1) -> None:
@@ -59,18 +73,6 @@ def require_small(dimension: int, matrices: int, functions: int = 1) -> None:
             "and lower with many targets. Use fewer users or targets, keep subspace=True, or use "
             "solve with its default method"
         )
-
-
-def root(A: np.ndarray, power: float = 0.5) -> np.ndarray:
-    """A power of Hermitian matrices, whose eigenvalues are first raised to the rounding level."""
-    values, U = np.linalg.eigh(A)
-    values = np.maximum(values, 1e-16 * np.abs(values[..., -1:]) + 1e-200)
-    return U * values[..., None, :] ** power @ U.conj().mT
-
-
-def outers(X: Complex) -> Complex:
-    """xxᴴ for each column x of X (n, columns), shape (columns, n, n)."""
-    return np.einsum("ak,bk->kab", X, X.conj())
 
 
 @lru_cache(maxsize=8)
@@ -129,16 +131,21 @@ def relax(
     cost: Complex | float = 0.0,
     box: tuple[Real | float, Real | float] = (0.0, np.inf),
     memory: dict | None = None,
+    rank: tuple[float, Complex] | None = None,
 ) -> Lifted | None:
     """Solve the program for a problem of one draw, or return None if the solver fails.
 
     `near`, some design's scores, and `unit`, the likely size of z, only set the scaling. Calls
-    that share a `memory` may start from each other's solutions.
+    that share a `memory` may start from each other's solutions. `rank` is a price and some beams:
+    all power off the direction uⱼ of beam j is charged for, by adding price·(I - uⱼuⱼᴴ) to Cⱼ.
     """
     (users, matrices), n, r = mix.shape, problem.H.shape[1], problem.r
     p, scale = len(problem.sensing.weight), near.scale[0]
     upper = np.triu_indices(p)
     require_small(n, matrices, 2 + users + len(upper[0]))
+    if rank is not None:
+        directions = rank[1] / (np.linalg.norm(rank[1], axis=0) + 1e-300)
+        cost = cost + rank[0] * (np.eye(n) - outers(directions))
     gains = outers(problem.H[0])
     # Solve for Sⱼ⁻¹XⱼSⱼ⁻¹, which magnifies the directions in which a little power does much harm.
     harm = (1 - np.eye(users, matrices)) / near.d[0][:, None]
@@ -167,10 +174,11 @@ def relax(
     nu, Y, multipliers = solved
     Z, z = np.reshape(multipliers[:matrices], (-1, 2 * n, 2 * n)), multipliers[matrices]
     X = S @ (Z[:, :n, :n] + Z[:, n:, n:] + 1j * (Z[:, n:, :n] - Z[:, :n, n:])) @ S
-    return Lifted(X, z * unit, np.maximum(nu, 0) * scale / unit, np.sqrt(scale) * D @ Y)
+    nu, Y = np.maximum(nu, 0) * scale / unit, np.sqrt(scale) * D @ Y
+    return Lifted(X, z * unit, nu, Y, _sinr(problem, X), _recover(problem, X))
 
 
-def lifted_sinr(problem: Problem, lifted: Complex) -> Real:
+def _sinr(problem: Problem, lifted: Complex) -> Real:
     """Each user's SINR as the lifted matrices have it."""
     power = np.einsum("ak,jab,bk->kj", problem.H[0].conj(), lifted, problem.H[0]).real.clip(0)
     return power.diagonal() / (1 + np.vecdot(power, 1 - np.eye(*power.shape)))
@@ -183,7 +191,7 @@ def _strongest(R: Complex, columns: int) -> Complex:
     return np.concatenate([E, np.zeros((*E.shape[:-1], columns - E.shape[-1]))], axis=-1)
 
 
-def recover(problem: Problem, lifted: Complex) -> Complex:
+def _recover(problem: Problem, lifted: Complex) -> Complex:
     """Three sets of beams (3, n, streams) for lifted matrices. They agree when these have rank one.
 
     The first is wₖ = Xₖhₖ/√(hₖᴴXₖhₖ), which keeps each user's signal, with the power left over
@@ -212,14 +220,3 @@ def best_of(problem: Problem, trials: Complex) -> tuple[Complex, float]:
     blind = problem.sensing.singular(trials[:, : problem.r], point.inverse)
     values = np.where(blind, -np.inf, point.objective)
     return trials[values.argmax()], values.max()
-
-
-def rank_penalty(X: Complex) -> Complex:
-    """Costs Cⱼ = I - uⱼuⱼᴴ, which charge for all power off the direction uⱼ of each beam in X."""
-    return np.eye(len(X)) - outers(X / (np.linalg.norm(X, axis=0) + 1e-300))
-
-
-def stretch(X: Complex, trial: Complex) -> Complex:
-    """The step from X to `trial`, at 1, 2, 4, ... times its length."""
-    step = trial * np.exp(1j * np.angle(np.vecdot(trial.T, X.T))) - X
-    return project(X + 2.0 ** np.arange(10)[:, None, None] * step)

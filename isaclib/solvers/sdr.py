@@ -4,28 +4,21 @@ A rate is log(total power) - log(interference + noise). A step replaces the seco
 tangent, keeps the first and tr F⁻¹ exactly, solves for lifted beams, and recovers beams from them.
 """
 
+from functools import partial
+
 import numpy as np
 
+from .._linalg import outers, root
 from .._types import Complex
-from .lifted import (
-    best_of,
-    lifted_sinr,
-    outers,
-    rank_penalty,
-    recover,
-    relax,
-    require_small,
-    root,
-    stretch,
-)
+from .lifted import Lifted, best_of, relax, require_small
 from .problem import Problem, Run
 from .starts import first_start
 
 
-def _promise(problem: Problem, lifted: Complex) -> float:
+def _promise(problem: Problem, lifted: Lifted) -> float:
     """The objective of lifted matrices, which beams reach if the matrices have rank one."""
-    inverse = problem.sensing.inverse(root(lifted.sum(axis=0))[: problem.r])
-    rates = np.log1p(lifted_sinr(problem, lifted))
+    inverse = problem.sensing.inverse(root(lifted.X.sum(axis=0))[: problem.r])
+    rates = np.log1p(lifted.sinr)
     return problem.price[0] @ rates - np.trace(problem.sensing.weight @ inverse)
 
 
@@ -42,23 +35,21 @@ def _climb(
     for _ in range(max_iterations):
         d, total, scale = point.d[0], point.d[0] * (1 + point.xi[0]), point.scale[0]
         tangent = np.einsum("kj,kab->jab", others * (problem.price[0] / d)[:, None], gains)
-        cost = tangent + penalty * scale * rank_penalty(X)
-        lifted = relax(problem, point, np.ones_like(others), total, cost, memory=memory)
+        step = partial(relax, problem, cost=tangent, rank=(penalty * scale, X))
+        lifted = step(point, np.ones_like(others), total, memory=memory)
         if lifted is None:  # beams far from the answer scale the program badly: try better ones
             near = problem.at(first_start(problem))
-            lifted = relax(problem, near, np.ones_like(others), near.d[0] * (1 + near.xi[0]), cost)
+            lifted = step(near, np.ones_like(others), near.d[0] * (1 + near.xi[0]))
         if lifted is None:
             break
-        trial, value = best_of(problem, recover(problem, lifted.X))
-        if penalty:  # which shortens the step
-            trial, value = best_of(problem, stretch(X, trial))
+        trial, value = lifted.best(partial(best_of, problem), X if penalty else None)
         gain, small = value - values[-1], tol * (scale if stop == "relative" else 1)
         if gain > 0:
             X, point = trial, problem.at(trial[None])
         values.append(max(value, values[-1]))
         if gain > small:
             penalty /= 2
-        elif _promise(problem, lifted.X) - values[-1] > max(small, 1e-5 * scale):
+        elif _promise(problem, lifted) - values[-1] > max(small, 1e-5 * scale):
             # The matrices are better than any beams recovered from them: charge for their rank.
             penalty = max(4 * penalty, 0.01)
         else:

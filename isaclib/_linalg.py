@@ -1,0 +1,17 @@
+"""Functions of Hermitian matrices that NumPy lacks."""
+
+import numpy as np
+
+from ._types import Complex
+
+
+def root(A: np.ndarray, power: float = 0.5) -> np.ndarray:
+    """A power of Hermitian matrices, whose eigenvalues are first raised to the rounding level."""
+    values, U = np.linalg.eigh(A)
+    values = np.maximum(values, 1e-16 * np.abs(values[..., -1:]) + 1e-200)
+    return U * values[..., None, :] ** power @ U.conj().mT
+
+
+def outers(X: Complex) -> Complex:
+    """xxᴴ for each column x of X (n, columns), shape (columns, n, n)."""
+    return np.einsum("ak,bk->kab", X, X.conj())
