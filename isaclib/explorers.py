@@ -10,14 +10,15 @@ import functools
 import html
 import itertools
 import json
+import math
 import os
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Hashable, Iterable
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from ._extras import require
-from .plots import _captioned, _encode, _image
+from .plots import _captioned, _check_words, _image, _raster, _vector
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -25,15 +26,33 @@ if TYPE_CHECKING:
 __all__ = ["Slider", "explore"]
 
 _MAX_FRAMES = 200
+_MAX_VALUES = 100_000
+_SVG_BYTES = 700_000  # the most that the frames of one explorer may add to a page as SVG
 _Frame = Callable[[tuple[Any, ...]], str]  # the sliders' values -> the picture as a data URI
 
 
 class Slider:
-    """A control that steps through ``values``, which are numbers or short strings.
+    """A control of an explorer, which steps through a list of values.
 
-    ``label`` and ``unit`` are plain text. The slider starts at ``start``, by default the middle
-    value. ``static`` is a shorter list of values for the site, which has to store a frame for
-    every combination of the sliders; it must contain ``start``.
+    Parameters
+    ----------
+    label : str
+        Plain text. Unicode is fine; TeX is not.
+    values : iterable of numbers or short strings
+        The steps, from 2 to 100,000, all different.
+    unit : str
+        Plain text that follows the value.
+    start : optional
+        One of `values`. By default the middle one.
+    static : iterable, optional
+        Fewer values for the site, which stores a frame for every combination of the sliders.
+        It must contain `start`.
+
+    Examples
+    --------
+    >>> from isaclib.explorers import Slider
+    >>> Slider("Antennas", range(2, 33), static=[2, 8, 32]).start
+    8
     """
 
     def __init__(
@@ -45,15 +64,25 @@ class Slider:
         start: Any = None,
         static: Iterable[Any] | None = None,
     ) -> None:
+        if not isinstance(label, str) or not label.strip() or not isinstance(unit, str):
+            raise ValueError('label and unit must be text, as in Slider("Power", [0, 5], unit="W")')
         self.label, self.unit = label, unit
-        self.values = _plain(values)
-        self.static = self.values if static is None else _plain(static)
-        for steps in (self.values, self.static):
-            if len(steps) < 2 or len({self._text(value) for value in steps}) < len(steps):
-                raise ValueError(f"slider {label!r} needs two or more values, all different")
-        self.start = self.static[len(self.static) // 2] if start is None else _plain([start])[0]
+        self.values = self._steps("values", values)
+        self.static = self.values if static is None else self._steps("static", static)
+        self.start = self.static[len(self.static) // 2] if start is None else _plain(start)
         if self.start not in self.values or self.start not in self.static:
             raise ValueError(f"slider {label!r}: start={self.start!r} must be one of its values")
+
+    def _steps(self, name: str, values: Iterable[Any]) -> list[Any]:
+        where = f"slider {self.label!r}: {name}"
+        if isinstance(values, str | set) or not np.iterable(values):
+            raise ValueError(f"{where} must be a list of steps in order, not {values!r}")
+        steps = [_plain(value) for value in itertools.islice(values, _MAX_VALUES + 1)]
+        if not all(isinstance(step, Hashable) and step == step for step in steps):
+            raise ValueError(f"{where} must hold numbers or strings, and no NaN, list or array")
+        if not 2 <= len(steps) <= _MAX_VALUES or len(set(map(self._text, steps))) < len(steps):
+            raise ValueError(f"{where} needs 2 to {_MAX_VALUES} steps, all different to 4 digits")
+        return steps
 
     def _text(self, value: Any) -> str:
         number = f"{value:.4g}".replace("e-0", "e-") if isinstance(value, float) else value
@@ -61,25 +90,59 @@ class Slider:
 
 
 def explore(draw: Callable[..., Figure], /, *, caption: str, alt: str, **sliders: Slider) -> None:
-    """Display the figure that ``draw`` returns, with one slider for each of its keywords.
+    """Display a figure with sliders in a notebook.
 
-    ``caption`` and ``alt`` are as in :func:`isaclib.plots.show`. Both ends of every slider are
-    drawn at once, so that a fault there raises here and not later in a callback. A slider that
-    never changes the picture raises ``ValueError``.
+    Both ends of every slider are drawn at once, so that a fault there raises here and not later
+    in a callback. Frames are SVG as in :func:`isaclib.plots.show`, but WebP on the site if
+    together they would exceed 700 kB.
+
+    Parameters
+    ----------
+    draw : callable
+        Takes one keyword for each slider, and returns a Matplotlib figure of its own making.
+    caption, alt : str
+        As in :func:`isaclib.plots.show`.
+    **sliders : Slider
+        One for each keyword of `draw`.
+
+    Raises
+    ------
+    ValueError
+        If a slider never changes the picture, or the site would store over 200 frames.
     """
-    if not sliders:
+    _check_words(caption, alt)
+    if not callable(draw):
+        raise ValueError("draw must be the function that makes the figure: pass it, uncalled")
+    if not sliders or not all(isinstance(slider, Slider) for slider in sliders.values()):
         raise ValueError("explore needs a slider: pass name=Slider(...) for each argument of draw")
     static = os.environ.get("ISAC_STATIC") == "1"
     controls = list(sliders.values())
+    frames = math.prod(len(slider.static) for slider in controls) if static else 1
+    if frames > _MAX_FRAMES:
+        raise ValueError(
+            f"the sliders make {frames} frames and a page holds {_MAX_FRAMES}: "
+            "give them fewer values with Slider(..., static=[...])"
+        )
 
-    @functools.lru_cache(maxsize=2 * _MAX_FRAMES)
-    def frame(values: tuple[Any, ...]) -> str:
+    def figure_at(values: tuple[Any, ...]) -> Figure:
         figure = draw(**dict(zip(sliders, values, strict=True)))
         if not hasattr(figure, "savefig"):
             raise ValueError("draw must return its Matplotlib figure: end it with `return fig`")
-        return _encode(figure, dpi=110, colors=128)
+        return figure
 
     start = tuple(slider.start for slider in controls)
+    opening = figure_at(start)
+    sharp = _vector(opening)  # shown until a slider moves, and in print, whatever the frames are
+    as_svg = sharp is not None and len(sharp) * frames <= _SVG_BYTES
+
+    @functools.lru_cache(maxsize=2 * _MAX_FRAMES)
+    def frame(values: tuple[Any, ...]) -> str:
+        if values == start and sharp and as_svg:
+            return sharp
+        # A figure that was laid out once shifts a little the second time, so draw it again.
+        figure = opening if values == start and not sharp else figure_at(values)
+        return (as_svg and _vector(figure)) or _raster(figure, dpi=110, colors=128)
+
     for i, slider in enumerate(controls):
         steps = slider.static if static else slider.values
         moves = [(*start[:i], value, *start[i + 1 :]) for value in steps]
@@ -89,8 +152,8 @@ def explore(draw: Callable[..., Figure], /, *, caption: str, alt: str, **sliders
             raise ValueError(f"slider {slider.label!r} never changes the picture: use it in draw")
 
     display = require("IPython.display", "plots").display
-    picture = _image(frame(start), alt)
     if static:
+        picture = _image(sharp or frame(start), alt)
         body = f'<div class="isac-explorer">{_stored(frame, controls)}{picture}</div>'
         display({"text/html": _captioned(body, caption), "text/plain": alt}, raw=True)
     else:
@@ -98,20 +161,15 @@ def explore(draw: Callable[..., Figure], /, *, caption: str, alt: str, **sliders
         display({"text/html": _captioned("", caption), "text/plain": caption}, raw=True)
 
 
-def _plain(values: Iterable[Any]) -> list[Any]:
-    """Python scalars without rounding noise, so that 0.3 is found in a ``linspace``."""
-    items = [value.item() if isinstance(value, np.generic) else value for value in values]
-    return [float(f"{item:.12g}") if isinstance(item, float) else item for item in items]
+def _plain(value: Any) -> Any:
+    """A Python scalar without rounding noise, so that 0.3 is found in a ``linspace``."""
+    item = value.item() if isinstance(value, np.generic) else value
+    return float(f"{item:.12g}") if isinstance(item, float) else item
 
 
 def _stored(frame: _Frame, sliders: list[Slider]) -> str:
     """Range inputs and all their frames, last slider fastest, for ``_static/explorer.js``."""
-    grid = list(itertools.product(*(slider.static for slider in sliders)))
-    if len(grid) > _MAX_FRAMES:
-        raise ValueError(
-            f"the sliders make {len(grid)} frames and a page holds {_MAX_FRAMES}: "
-            "give them fewer values with Slider(..., static=[...])"
-        )
+    grid = itertools.product(*(slider.static for slider in sliders))
     rows = []
     for slider in sliders:
         label, text = html.escape(slider.label), html.escape(slider._text(slider.start))

@@ -3,8 +3,11 @@
 import base64
 import io
 import json
+import re
 import subprocess
 import sys
+from urllib.parse import unquote
+from xml.etree import ElementTree
 
 import matplotlib
 import matplotlib.pyplot as plt
@@ -14,7 +17,7 @@ from bs4 import BeautifulSoup
 from matplotlib.figure import Figure
 from PIL import Image
 
-from isaclib import plots
+from isaclib import explorers, plots
 from isaclib.explorers import Slider, explore
 from isaclib.solvers.driver import METHODS
 
@@ -39,7 +42,16 @@ def swatch(red=0, blue=0):
     return Figure(figsize=(0.2, 0.2), facecolor=(red / 255, 0, blue / 255))
 
 
+def svg(uri):
+    kind, _, text = uri.partition(",")
+    assert kind == "data:image/svg+xml"
+    return ElementTree.fromstring(unquote(text))
+
+
 def red_and_blue(uri):
+    if uri.startswith("data:image/svg"):
+        fill = re.search(r"fill:#(\w{6})", svg(uri).find(".//{*}path").get("style", ""))
+        return tuple(bytes.fromhex(fill[1] if fill else "000000"))[::2]
     image = Image.open(io.BytesIO(base64.b64decode(uri.split(",")[1]))).convert("RGB")
     return image.getpixel((5, 5))[::2]
 
@@ -86,14 +98,69 @@ def test_show_needs_a_caption_and_alt_text(shown, word):
         plots.show(swatch(), **{**WORDS, word: " "})
 
 
-def test_static_frames_run_with_the_last_slider_fastest(shown, monkeypatch):
+def test_a_line_plot_is_svg_with_its_points_in_place(shown):
+    figure = Figure(figsize=(1, 1))  # 72 points each way
+    ax = figure.add_axes((0, 0, 1, 1), xlim=(0, 1), ylim=(0, 1))
+    ax.plot([0, 1 / 7, 1], [0, 6 / 7, 0], color="#123456")
+    ax.set_title("""it's "<a>" & 5% --> #1""")
+    plots.show(figure, **WORDS)
+    paths = svg(parse(shown[0]["text/html"]).img["src"]).findall(".//{*}path")
+    (line,) = [path.get("d") for path in paths if "#123456" in path.get("style", "")]
+    points = [float(number) for number in re.findall(r"[\d.]+", line)]
+    np.testing.assert_allclose(points, [0, 72, 72 / 7, 72 / 7, 72, 72], atol=0.01)
+
+
+@pytest.mark.parametrize("method", ["imshow", "pcolormesh", "scatter"])
+def test_an_image_or_a_crowded_plot_is_shown_as_pixels(shown, method):
+    figure, data = Figure(figsize=(1, 1)), np.random.default_rng(0).random((2, 3000))
+    getattr(figure.subplots(), method)(*(data if method == "scatter" else [data]))
+    plots.show(figure, **WORDS)
+    assert parse(shown[0]["text/html"]).img["src"].startswith("data:image/webp")
+
+
+@pytest.mark.parametrize(
+    ("change", "message"),
+    [
+        ({"angles": [-90, 0, 90]}, "look like degrees"),
+        ({"power": [-30, 0, -30]}, "looks like decibels"),
+        ({"power": [1, np.nan, 1]}, "NaN"),
+        ({"power": [1j, 1, 1]}, "real numbers"),
+        ({"power": [1, 1]}, "one row an angle"),
+        ({"angles": [], "power": []}, "one row an angle"),
+        ({"floor": np.nan}, "NaN"),
+        ({"ax": Figure()}, "one Matplotlib Axes"),
+    ],
+)
+def test_beampattern_refuses_what_it_would_misdraw(change, message):
+    good = {"ax": Figure().subplots(), "angles": [-1, 0, 1], "power": [-1e-17, 1, 1]}
+    plots.beampattern(**good)
+    with pytest.raises(ValueError, match=message):
+        plots.beampattern(**{**good, **change})
+
+
+def test_a_refused_figure_stays_open(shown):
+    matplotlib.use("agg")
+    figure, ax = plt.subplots()
+    with pytest.raises(ValueError, match="pass fig"):
+        plots.show(ax, **WORDS)
+    with pytest.raises(ValueError, match="one string, not tuple"):
+        plots.show(figure, caption=("A stray comma",), alt="A blank.")
+    assert plt.fignum_exists(figure.number)
+    plt.close(figure)
+
+
+@pytest.mark.parametrize(("budget", "kind"), [(10**6, "svg"), (1000, "webp")])
+def test_static_frames_run_with_the_last_slider_fastest(shown, monkeypatch, budget, kind):
+    monkeypatch.setattr(explorers, "_SVG_BYTES", budget)
     monkeypatch.setenv("ISAC_STATIC", "1")
     red = Slider("Red", range(256), unit="of 255", start=100, static=[0, 100, 200])
     explore(swatch, red=red, blue=Slider("Blue", [10, 90], start=10), **WORDS)
     page = parse(shown[0]["text/html"])
     frames = [red_and_blue(uri) for uri in json.loads(page.script.string)]
     assert frames == [(r, b) for r in (0, 100, 200) for b in (10, 90)]
+    assert page.script.string.count(f"data:image/{kind}") == 6
     assert red_and_blue(page.img["src"]) == (100, 10)
+    assert page.img["src"].startswith("data:image/svg")
     controls = [(i["aria-label"], i["value"], i["aria-valuetext"]) for i in page.select("input")]
     assert controls == [("Red", "1", "100 of 255"), ("Blue", "0", "10")]
 
@@ -137,10 +204,17 @@ def test_a_fault_inside_the_range_fails_the_build_and_is_shown_live(shown, monke
         explore(draw, x=Slider("x", range(5)), **WORDS)
 
 
-def test_a_slider_that_moves_nothing_raises(either_mode):
+@pytest.mark.parametrize("budget", [10**6, 0], ids=["svg", "webp"])
+def test_a_slider_that_moves_nothing_raises(either_mode, monkeypatch, budget):
+    def draw(red, idle):
+        figure = swatch(red)
+        figure.subplots().plot([0, 1], "o-")  # markers and clipping have names in an SVG
+        return figure
+
+    monkeypatch.setattr(explorers, "_SVG_BYTES", budget)
     sliders = {"red": Slider("Red", [0, 99]), "idle": Slider("Idle", [1, 2, 3])}
     with pytest.raises(ValueError, match="'Idle' never changes"):
-        explore(lambda red, idle: swatch(red), **sliders, **WORDS)
+        explore(draw, **sliders, **WORDS)
 
 
 def test_a_slider_may_look_the_same_at_its_ends_and_middle(either_mode, shown):
@@ -152,6 +226,10 @@ def test_misuse_names_the_cure(shown, monkeypatch):
     monkeypatch.setenv("ISAC_STATIC", "1")
     with pytest.raises(ValueError, match="needs a slider"):
         explore(swatch, **WORDS)
+    with pytest.raises(ValueError, match="needs a slider"):
+        explore(swatch, red=[1, 2], **WORDS)
+    with pytest.raises(ValueError, match="uncalled"):
+        explore(swatch(), red=Slider("x", [1, 2]), **WORDS)
     with pytest.raises(ValueError, match="return fig"):
         explore(lambda x: None, x=Slider("x", [1, 2]), **WORDS)
     with pytest.raises(ValueError, match="256 frames.*static="):
@@ -160,7 +238,15 @@ def test_misuse_names_the_cure(shown, monkeypatch):
 
 @pytest.mark.parametrize(
     "arguments",
-    [{"values": [1]}, {"values": [1, 1]}, {"start": 5}, {"start": 2, "static": [1, 3]}],
+    [
+        *(
+            {"values": bad}
+            for bad in ([1], [1, 1], "abc", 5, [1, np.nan], np.eye(2), range(10**12))
+        ),
+        {"start": 5},
+        {"start": 2, "static": [1, 3]},
+        {"static": True},
+    ],
 )
 def test_bad_slider(arguments):
     with pytest.raises(ValueError, match="slider 'x'"):
