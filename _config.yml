@@ -2,7 +2,7 @@ title: Sensing and Communicating with One Beamformer
 author: The isaclib contributors
 copyright: "2026"
 only_build_toc_files: true
-exclude_patterns: [.venv, _build, build, dist, docs, "**.ipynb_checkpoints"]
+exclude_patterns: [.venv, _build, build, dist, docs, node_modules, "**.ipynb_checkpoints"]
 
 # The one repository setting. Give the address of the book's GitHub repository to get the
 # repository and Binder buttons; see docs/site.md.
@@ -11,7 +11,7 @@ repository:
   branch: main
 
 execute:
-  execute_notebooks: force
+  execute_notebooks: cache  # which _ext/execution.py empties and fills in every build
   timeout: 600
   stderr_output: warn
 
@@ -23,12 +23,15 @@ sphinx:
   extra_extensions:
     - sphinx-mathjax-offline
     - sphinx.ext.autodoc
+    - sphinx.ext.napoleon
   local_extensions:
     book_site: _ext
+    execution: _ext
+    numbering: _ext
   config:
     language: en
     myst_heading_anchors: 3
-    math_numfig: false  # number equations from 1 on each page
+    math_numfig: false  # _ext/numbering.py numbers the equations
     nb_execution_raise_on_error: true
     nb_execution_show_tb: true
     nb_merge_streams: true
@@ -37,6 +40,12 @@ sphinx:
     autodoc_member_order: bysource
     autodoc_typehints: none
     autodoc_preserve_defaults: true
+    napoleon_google_docstring: false
+    # These four keep the types in a docstring as text, so that none is a reference to resolve.
+    napoleon_use_param: false
+    napoleon_use_keyword: false
+    napoleon_use_rtype: false
+    napoleon_custom_sections: [[Attributes, params_style]]
     default_role: literal
     html_context: {default_mode: auto}  # without this the theme logs an error on a first visit
     html_theme_options:

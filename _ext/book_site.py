@@ -1,13 +1,9 @@
 """Sphinx extension: what the site needs beyond the settings in _config.yml."""
 
-import os
 from typing import Any
 
-import jupyter_client
-import zmq
 from sphinx.application import Sphinx
 from sphinx.config import Config
-from sphinx.environment import BuildEnvironment
 
 
 def add_launch_buttons(app: Sphinx, config: Config) -> None:
@@ -20,18 +16,6 @@ def add_launch_buttons(app: Sphinx, config: Config) -> None:
         )
 
 
-def allow_full_run(app: Sphinx, config: Config) -> None:
-    """With ISAC_FULL=1 a cell may take as long as it needs, and draw a progress bar on stderr."""
-    if os.environ.get("ISAC_FULL") == "1":
-        config.nb_execution_timeout = -1
-        config.nb_output_stderr = "remove"
-
-
-def every_page(app: Sphinx, env: BuildEnvironment, *changes: set[str]) -> set[str]:
-    """Run every page in every build: Sphinx cannot see that isaclib or ISAC_FULL has changed."""
-    return env.found_docs
-
-
 def drop_thebe(app: Sphinx, page: str, template: str, context: dict[str, Any], tree: Any) -> None:
     """Remove Thebe's scripts: the book does not use them, and they are declared twice."""
     context["script_files"][:] = [
@@ -41,21 +25,15 @@ def drop_thebe(app: Sphinx, page: str, template: str, context: dict[str, Any], t
     ]
 
 
-class EncryptedKernel(jupyter_client.AsyncKernelManager):
-    """Encrypts the traffic with a kernel where it can. Otherwise each kernel logs a warning."""
-
-    def __init__(self, **options: Any) -> None:
-        super().__init__(**options)
-        if self.has_trait("transport_encryption") and zmq.has("curve"):
-            self.transport_encryption = "auto"
+def keep_colons(app: Sphinx, kind: str, name: str, obj: Any, options: Any, text: list[str]) -> None:
+    """Napoleon reads an attribute's "words: more words" as a type. Give it an empty one."""
+    if kind in ("attribute", "data", "property") and text and text[0]:
+        text[0] = ": " + text[0]
 
 
 def setup(app: Sphinx) -> dict[str, bool]:
-    os.environ["ISAC_STATIC"] = "1"  # the kernels inherit it, and explorers then store frames
-    jupyter_client.AsyncKernelManager = EncryptedKernel  # myst-nb has no setting for it
     app.connect("config-inited", add_launch_buttons)
-    app.connect("config-inited", allow_full_run)
-    app.connect("env-get-outdated", every_page)
+    app.connect("autodoc-process-docstring", keep_colons, priority=100)
     app.connect("html-page-context", drop_thebe, priority=900)
     app.set_html_assets_policy("always")  # a caption may hold a page's only formula
     return {"parallel_read_safe": True}
