@@ -4,13 +4,15 @@ PINS ?= -c constraints.txt
 BIN := .venv/bin
 SITE := _build/site.stamp
 SOURCES := _config.yml _toc.yml \
-	$(shell find chapters isaclib benchmarks _ext _static -type f ! -name '*.pyc' ! -path '*/.*')
+	$(shell find chapters isaclib benchmarks reproduction _ext _static \
+		-type f ! -name '*.pyc' ! -path '*/.*')
+PYTEST := $(BIN)/python -m pytest -n $(or $(ISAC_JOBS),logical --maxprocesses 8)
 
 # The matrices are small, so that more threads only get in each other's way.
 export OMP_NUM_THREADS ?= 1
 export OPENBLAS_NUM_THREADS ?= 1
 
-.PHONY: book test lab bench lint student pins
+.PHONY: book test test-lib lab bench reproduce lint student pins
 
 book: .venv/book.stamp
 	rm -f $(SITE)
@@ -19,7 +21,10 @@ book: .venv/book.stamp
 
 # The browser tests read the site, so it is built first unless it is newer than its sources.
 test: .venv/dev.stamp $(SITE)
-	$(BIN)/python -m pytest
+	$(PYTEST)
+
+test-lib: .venv/dev.stamp
+	$(PYTEST) isaclib tests --ignore tests/book
 
 lab: .venv/book.stamp
 	$(BIN)/jupyter-lab $(LAB_FLAGS) chapters
@@ -27,10 +32,14 @@ lab: .venv/book.stamp
 bench: .venv/bench.stamp
 	$(BIN)/python -m benchmarks
 
-lint: .venv/dev.stamp
+reproduce: .venv/bench.stamp
+	$(BIN)/python -m reproduction
+
+lint: .venv/dev.stamp node_modules/.package-lock.json
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+	npm run lint
 
 student: .venv/book.stamp
 	$(BIN)/python -m tools.student _build/student
@@ -45,6 +54,10 @@ pins:
 
 $(SITE): $(SOURCES)
 	$(MAKE) book
+
+node_modules/.package-lock.json: package.json package-lock.json
+	@command -v npm > /dev/null || { echo "make lint needs Node.js and npm: install them"; exit 1; }
+	npm ci
 
 .venv/pyvenv.cfg:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11))' || \

@@ -10,7 +10,7 @@ from tools.chapter import ROOT, tidy
 from tools.preview import MARKDOWN_PAGES, page_names
 
 NOTEBOOKS = [name for name in page_names() if name not in MARKDOWN_PAGES]
-TEACHING = [name for name in NOTEBOOKS if "02" <= name[:2] <= "14"]
+TEACHING = [name for name in NOTEBOOKS if name[0].isdigit() and name[:2] not in ("01", "15")]
 EXERCISE = re.compile(r"### Exercise (\d+)\.(\d+) \((derive|code|predict, then try)\): \S.*")
 
 

@@ -106,7 +106,7 @@ def test_page_renders_moves_and_fits(page, address, path):
     assert page.locator(".tag_solution details[open], details.sd-dropdown[open]").count() == 0
     browser.unfold(page)
     assert browser.maths_faults(page) == []
-    if re.match(r"chapters/(0[2-9]|1[0-5])_", path):
+    if re.match(r"chapters/(?!01)\d\d_", path):
         assert page.locator(".isac-explorer input").count()
     check_sliders(page)
     for width in WIDTHS:
