@@ -12,6 +12,7 @@ import pandas as pd
 from threadpoolctl import threadpool_limits
 
 import isaclib as isac
+from isaclib.solvers.arguments import LIFTED
 
 from . import rivals
 from .plain import PlainLoop
@@ -21,13 +22,16 @@ LIBRARY: dict[str, dict[str, Any]] = {
     "sgpi": {"method": "sgpi"},
     "sdr": {"method": "sdr"},
     "sdr, full": {"method": "sdr", "subspace": False},
+    "fp": {"method": "fp"},
+    "wmmse": {"method": "wmmse"},
 }
 ONE_DRAW: dict[str, Sequence[Callable[..., tuple[float, float]]]] = {
     "plain loop": [rivals.dense],
     "scipy": [partial(rivals.general, rivals.scipy_lbfgs)],
     "pymanopt": [partial(rivals.general, f) for f in (rivals.pymanopt_cg, rivals.pymanopt_trust)],
 }
-SOLVERS = ("pqn", "sgpi", *ONE_DRAW, "sdr", "sdr, full")
+SOLVERS = ("pqn", "sgpi", *ONE_DRAW, "sdr", "sdr, full")  # Chapter 10's
+ALL_SOLVERS = (*SOLVERS, "fp", "wmmse")  # with Chapter 18's
 
 
 @dataclass
@@ -76,7 +80,7 @@ def timed(call: Callable[[], Any], repeats: int = 1) -> tuple[float, Any]:
 
 def _library(case: Case, budget: float, options: dict[str, Any]) -> tuple[float, np.ndarray]:
     """Tighten `tol` until the median draw is good enough, and time that run alone."""
-    draws = 1 if options["method"] == "sdr" else min(case.draws, 100)
+    draws = 1 if options["method"] in LIFTED else min(case.draws, 100)
     run = partial(case.solve, slice(draws), **options)
     run(max_iterations=1)  # compile
     one, three = (timed(partial(run, max_iterations=n, tol=0))[0] for n in (1, 3))
@@ -103,9 +107,9 @@ def race(
 ) -> pd.DataFrame:
     """A row for each solver: seconds a draw, their ratio to the default's, and the median gap.
 
-    A one-draw solver gets `budget` seconds on each of up to `draws` draws; a run of SGPI or SDR
+    A one-draw solver gets `budget` seconds on each of up to `draws` draws; a run of a library method
     gets about five times that. Where `reached` is false it ran out of time or ended in a lower
-    optimum, and its ratio is a lower bound. SDR has no row above its size limit.
+    optimum, and its ratio is a lower bound. SDR and WMMSE have no row above their size limit.
     """
     rows = {}
     with threadpool_limits(1):
