@@ -157,6 +157,11 @@ def test_axes_are_never_guessed(folder, form):
     refused(write(folder, form, H=np.ones((2, 3, 4))), "names 2 axes", axes="antenna,user")
 
 
+def test_conjugate_is_a_truth_value(folder):
+    with pytest.raises(ValueError, match="conjugate must be True or False"):
+        isac.load_channels(write(folder, "npy", H=H), conjugate="no")
+
+
 def test_only_matlab_files_gain_trailing_axes(folder):
     assert isac.load_channels(write(folder, "v7", H=H), axes="antenna,user,draw").shape == (1, 6, 4)
     refused(write(folder, "npy", H=H), "names 3 axes", axes="draw,antenna,user")
@@ -555,6 +560,7 @@ def test_other_formats_are_named(folder):
     [
         ("site.csv", "1+2i,-0.5-1e-05i\n3,4i\n", "ascii"),
         ("Ann's.CSV", "1 + 2i, -0.5 - 1E-05i\r\n3, 0 + 4i\r\n", "utf-8-sig"),
+        ("site.csv", '"1+2i","-0.5-1e-05i"\n"3","4i"\n', "ascii"),
         ("site.csv", "1+2i;-0,5-0,00001i\n3;4i\n", "ascii"),
         ("site.txt", "1+2i\t-0.5-1e-05i\n3\t4i\n", "utf-16"),
         ("site.dat", " (1+2j)  (-0.5-1e-05j)\n (3+0j)  (0+4j)\n", "ascii"),

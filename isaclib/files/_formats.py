@@ -41,7 +41,7 @@ def opened(path: Path, keys: list[str] | None = None) -> Iterator[Contents]:
         try:
             with np.errstate(invalid="ignore", over="ignore"):  # callers look for NaN themselves
                 yield _contents(file, path, keys or [], stack)
-        except ImportError:
+        except (ImportError, Warning):
             raise
         except ValueError as error:
             raise ValueError(f"{path}: {error}") from error
@@ -93,7 +93,7 @@ def _loadtxt(head: bytes, path: Path) -> str:
     text = "s.replace('i', 'j').replace(' ', '')" + ".replace(',', '.')" * (delimiter == ";")
     return (
         f"H = np.loadtxt({str(path)!r}, complex, delimiter={delimiter!r}, ndmin=2, "
-        f"encoding={encoding!r}, converters=lambda s: complex({text}))"
+        f"quotechar='\"', encoding={encoding!r}, converters=lambda s: complex({text}))"
     )
 
 

@@ -59,7 +59,7 @@ def load_channels(
     >>> isac.load_channels(MUNICH, axes="antenna,user,draw").shape
     (100, 16, 4)
     """
-    path = Path(path)
+    path, conjugate = Path(path), check.flag("conjugate", conjugate)
     keys = _keys(key, is_hdf5=path.suffix.lower() in (".h5", ".hdf5"))
     H = None
     with opened(path, keys) as found:

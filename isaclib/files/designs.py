@@ -1,10 +1,11 @@
 """Designs, with the scenario that made them, in .mat and .npz files. See docs/files.md."""
 
+import json
 import math
 import os
 import shutil
 import uuid
-from dataclasses import astuple
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -14,12 +15,13 @@ import scipy.io
 from .. import _checks as check
 from ..arrays import Array
 from ..design import Design
+from ..echo import Echo
 from ..scenario import Scenario, Target
 from . import _stored
 from ._formats import opened
 from ._stored import Contents
 
-VERSION = 1
+VERSION = 2
 # The arrays of a design, each with its type and its number of axes after those of the draws.
 ARRAYS = {
     "W": (complex, 2),
@@ -30,17 +32,48 @@ ARRAYS = {
     "crb_trace": (float, 0),
     "stationarity": (float, 0),
     "converged": (bool, 0),
+    "feasible": (bool, 0),
     "iterations": (int, 0),
     "history": (float, 1),
     "inner_history": (float, 2),
 }
-OPTIONAL = ("history", "inner_history", "crb_weights")
+SETTINGS = {  # likewise for a scenario, apart from its arrays, its sensing model and comm_noise
+    "power": (float, 0),
+    "sensing_noise": (float, 0),
+    "snapshots": (int, 0),
+    "sensing_streams": (int, 0),
+    "crb_weights": (float, 1),
+    "rate_weights": (float, 1),
+    "per_antenna": (bool, 0),
+}
+OPTIONAL = {"history", "inner_history", "crb_weights", "rate_weights", "echo_prior"}
+OPTIONAL |= {"tx_points", "rx_points"}
+# What a file of version 1 means by the variables that it lacks. None makes every draw feasible.
+VERSION_1: dict[str, Any] = {"feasible": None, "per_antenna": False, "delta_axes": 0}
+VERSION_1 |= {"tx_spacing": 0.5, "rx_spacing": 0.5}
 
 
 def save_design(path: str | os.PathLike[str], scenario: Scenario, design: Design) -> None:
-    """Write a design and its scenario to a .mat or .npz file, which `load_design` reads.
+    """Write a design and its scenario to a file, which `load_design` and MATLAB read.
 
-    A file that is already there stays as it is until the new one is complete.
+    Parameters
+    ----------
+    path : str or path
+        Ends in .mat or .npz. A file that is already there stays until the new one is complete.
+    scenario : Scenario
+        The scenario that the design was made for.
+    design : Design
+        One draw or a batch. The channels, and limits such as `min_sinr`, are not part of it.
+
+    Examples
+    --------
+    >>> from tempfile import TemporaryDirectory
+    >>> scenario = isac.Scenario.paper()
+    >>> design = isac.solve(scenario, isac.rayleigh(16, 4, rng=0))
+    >>> with TemporaryDirectory() as folder:
+    ...     isac.save_design(f"{folder}/design.mat", scenario, design)
+    ...     isac.load_design(f"{folder}/design.mat")[0] == scenario
+    True
     """
     path = Path(path)
     if path.suffix.lower() not in (".mat", ".npz"):
@@ -48,22 +81,9 @@ def save_design(path: str | os.PathLike[str], scenario: Scenario, design: Design
     if not isinstance(scenario, Scenario) or not isinstance(design, Design):
         raise ValueError("save_design takes a path, a Scenario and a Design, in that order")
     _require_match(scenario, design)
-    values = {name: getattr(design, name) for name in (*ARRAYS, "delta")}
-    for name in ("power", "sensing_noise", "snapshots", "sensing_streams", "crb_weights"):
-        values[name] = getattr(scenario, name)
-    values |= {
-        "tx": astuple(scenario.tx),
-        "rx": astuple(scenario.rx),
-        "azimuth": [t.azimuth for t in scenario.targets],
-        "zenith": [np.nan if t.zenith is None else t.zenith for t in scenario.targets],
-        "reflection": [t.reflection for t in scenario.targets],
-        "comm_noise" + "_per_user" * np.ndim(scenario.comm_noise): scenario.comm_noise,
-        "draw_axes": design.W.ndim - 2,
-        "isaclib_format": VERSION,  # last, so that a file that is cut short has none
-    }
     arrays: dict[str, Any] = {
         name: np.asarray(value, complex if np.iscomplexobj(value) else float)
-        for name, value in values.items()
+        for name, value in _variables(scenario, design).items()
         if value is not None
     }
     if 16 * sum(array.size for array in arrays.values()) > _stored.MAX_BYTES:
@@ -88,42 +108,89 @@ def save_design(path: str | os.PathLike[str], scenario: Scenario, design: Design
         partial.unlink(missing_ok=True)
 
 
+def _variables(scenario: Scenario, design: Design) -> dict[str, Any]:
+    """What the file holds, with None for what is absent."""
+    values = {name: getattr(design, name) for name in (*ARRAYS, "delta")}
+    values |= {name: getattr(scenario, name) for name in SETTINGS}
+    for name, array in (("tx", scenario.tx), ("rx", scenario.rx)):
+        values[name] = array.ny, array.nz, array.unit_norm, array.centered
+        values |= {f"{name}_spacing": array.spacing, f"{name}_points": array.points or None}
+    if echo := scenario.echo:
+        values |= {"echo_jacobian": echo.jacobian, "echo_prior": echo.prior}
+        values["echo_names"] = list(json.dumps(echo.names).encode("ascii"))
+    else:
+        values["azimuth"] = [t.azimuth for t in scenario.targets]
+        values["zenith"] = [np.nan if t.zenith is None else t.zenith for t in scenario.targets]
+        values["reflection"] = [t.reflection for t in scenario.targets]
+    return values | {
+        "comm_noise" + "_per_user" * np.ndim(scenario.comm_noise): scenario.comm_noise,
+        "draw_axes": design.W.ndim - 2,
+        "delta_axes": np.ndim(design.delta),
+        "isaclib_format": VERSION,  # last, so that a file that is cut short has none
+    }
+
+
 def load_design(path: str | os.PathLike[str]) -> tuple[Scenario, Design]:
-    """Return the scenario and the design that `save_design` wrote."""
+    """Read what `save_design` wrote, in format version 1 or 2.
+
+    Parameters
+    ----------
+    path : str or path
+        A .mat or .npz file.
+
+    Returns
+    -------
+    scenario : Scenario
+    design : Design
+        Every field has the values and the shape that were saved.
+    """
     with opened(Path(path)) as found:
         if "isaclib_format" not in found:
             raise ValueError("it has no isaclib_format, so it is truncated or not from save_design")
         version = _get(found, "isaclib_format", int, 0)
-        if version != VERSION:
+        if version not in (1, VERSION):
             raise ValueError(
-                f"it has format version {version}, but this isaclib reads version {VERSION}: "
-                "install a newer isaclib"
+                f"it has format version {version}, but this isaclib reads versions 1 and "
+                f"{VERSION}: install a newer isaclib"
             )
         _stored.require_room(16 * sum(math.prod(stored.shape) for stored in found.values()))
-        targets = zip(
-            _get(found, "azimuth", float, 1),
-            _get(found, "reflection", complex, 1),
-            [None if np.isnan(zenith) else zenith for zenith in _get(found, "zenith", float, 1)],
-            strict=True,
-        )
-        tx, rx = (_get(found, name, int, 1).tolist() for name in ("tx", "rx"))
+
+        def get(name: str, kind: type, ndim: int) -> Any:
+            lacking = version == 1 and name in VERSION_1
+            return VERSION_1[name] if lacking else _get(found, name, kind, ndim)
+
         each = "comm_noise_per_user" in found
         scenario = Scenario(
-            tx=Array(tx[0], tx[1], bool(tx[2]), bool(tx[3])),
-            rx=Array(rx[0], rx[1], bool(rx[2]), bool(rx[3])),
-            targets=[Target(*target) for target in targets],
-            power=_get(found, "power", float, 0),
-            comm_noise=_get(found, "comm_noise" + "_per_user" * each, float, int(each)),
-            sensing_noise=_get(found, "sensing_noise", float, 0),
-            snapshots=_get(found, "snapshots", int, 0),
-            sensing_streams=_get(found, "sensing_streams", int, 0),
-            crb_weights=_get(found, "crb_weights", float, 1),
+            _array(get, "tx"),
+            _array(get, "rx"),
+            comm_noise=get("comm_noise" + "_per_user" * each, float, int(each)),
+            **_sensing(get, has_echo="echo_jacobian" in found),
+            **{name: get(name, *form) for name, form in SETTINGS.items()},
         )
-        draw_axes = check.count("draw_axes", _get(found, "draw_axes", int, 0), 0, 62)
-        fields = {n: _get(found, n, kind, draw_axes + axes) for n, (kind, axes) in ARRAYS.items()}
-        design = Design(delta=float(_get(found, "delta", float, 0)), **fields)
+        draws, deltas = (check.count(n, get(n, int, 0), 0, 62) for n in ("draw_axes", "delta_axes"))
+        fields = {name: get(name, kind, draws + axes) for name, (kind, axes) in ARRAYS.items()}
+        delta = get("delta", float, deltas)
+        design = Design(delta=delta if deltas else float(delta), **fields)
         _require_match(scenario, design)
         return scenario, design
+
+
+def _array(get: Callable[..., Any], name: str) -> Array:
+    ny, nz, *flags = get(name, float, 1).tolist()
+    if len(flags) != 2 or ny % 1 or nz % 1:
+        raise ValueError(f"{name} must hold whole numbers ny and nz, then unit_norm and centered")
+    spacing, points = get(f"{name}_spacing", float, 1), get(f"{name}_points", float, 2)
+    unit_norm, centered = map(bool, flags)  # version 1 may hold any number for true
+    return Array(int(ny), int(nz), unit_norm, centered, spacing, () if points is None else points)
+
+
+def _sensing(get: Callable[..., Any], has_echo: bool) -> dict[str, Any]:
+    if has_echo:
+        names = json.loads(bytes(get("echo_names", int, 1).tolist()))
+        return {"echo": Echo(get("echo_jacobian", complex, 3), names, get("echo_prior", float, 2))}
+    zeniths = [None if np.isnan(zenith) else zenith for zenith in get("zenith", float, 1)]
+    targets = zip(get("azimuth", float, 1), get("reflection", complex, 1), zeniths, strict=True)
+    return {"targets": [Target(*target) for target in targets]}
 
 
 def _get(found: Contents, name: str, kind: type, ndim: int) -> Any:
@@ -150,9 +217,19 @@ def _require_match(scenario: Scenario, design: Design) -> None:
             f"scenario with {scenario.tx.size} antennas and {size} parameters"
         )
     check.noise("comm_noise", scenario.comm_noise, users)
-    for name, (_, axes) in ARRAYS.items():
+    if scenario.rate_weights is not None and len(scenario.rate_weights) != users:
+        raise ValueError(
+            f"the design, with {users} users, does not belong to a scenario with "
+            f"{len(scenario.rate_weights)} rate_weights"
+        )
+    for name, (_, axes) in (ARRAYS | {"delta": (float, 0)}).items():
         value = getattr(design, name)
-        if value is not None and list(np.shape(value)[: np.ndim(value) - axes]) != draws:
+        if value is None:
+            continue
+        if np.isnan(value).any():
+            raise ValueError(f"the design's {name} contains NaN: score its W with evaluate")
+        shared = name == "delta" and not np.ndim(value)
+        if not shared and list(np.shape(value)[: np.ndim(value) - axes]) != draws:
             raise ValueError(
                 f"{name} {np.shape(value)} and W {design.W.shape} differ in their draws"
             )
