@@ -107,7 +107,7 @@ def race(
 ) -> pd.DataFrame:
     """A row for each solver: seconds a draw, their ratio to the default's, and the median gap.
 
-    A one-draw solver gets `budget` seconds on each of up to `draws` draws; a run of a library method
+    A one-draw solver gets `budget` seconds on each of up to `draws` draws; a library method
     gets about five times that. Where `reached` is false it ran out of time or ended in a lower
     optimum, and its ratio is a lower bound. SDR and WMMSE have no row above their size limit.
     """

@@ -94,8 +94,8 @@ def test_a_start_that_barely_sees_the_target_does_not_defeat_the_solver():
 
 
 def test_a_failed_solve_is_reported(monkeypatch):
-    monkeypatch.setitem(lifted.SOLVERS["CLARABEL"][0], "max_iter", 1)
-    monkeypatch.setitem(lifted.SOLVERS["SCS"][0], "max_iters", 2)
+    monkeypatch.setitem(lifted.SOLVERS["CLARABEL"], "max_iter", 1)
+    monkeypatch.setitem(lifted.SOLVERS["SCS"], "max_iters", 2)
     with pytest.warns(RuntimeWarning, match="before it converged"):
         design = isac.solve(PAPER, H3, method="sdr", init=isac.mrt)
     assert not design.converged

@@ -10,11 +10,17 @@ from numpy.typing import ArrayLike
 from .. import _checks as check
 from .._types import Complex, Real
 from ..scenario import Scenario
-from . import pqn, sdr, sgpi
+from . import fp, pqn, sdr, sgpi, wmmse
 from .problem import Run
 
-METHODS: dict[str, Callable[..., Run]] = {"pqn": pqn.run, "sgpi": sgpi.run, "sdr": sdr.run}
-LIFTED = ("sdr",)  # the methods that solve semidefinite programs, one draw at a time
+METHODS: dict[str, Callable[..., Run]] = {
+    "pqn": pqn.run,
+    "sgpi": sgpi.run,
+    "sdr": sdr.run,
+    "wmmse": wmmse.run,
+    "fp": fp.run,
+}
+LIFTED = ("sdr", "wmmse")  # the methods that solve semidefinite programs, one draw at a time
 MAX_ENTRIES = 2**31  # in the beams of one call, which are then 32 GB
 
 

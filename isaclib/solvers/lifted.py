@@ -1,4 +1,4 @@
-"""The convex program behind SDR, `minimize_crb` and branch and bound.
+"""The convex program behind SDR, WMMSE, `minimize_crb` and branch and bound.
 
 Each beam xⱼ is lifted to a matrix Xⱼ ⪰ 0, with Σ tr Xⱼ = 1. Received powers and F are then linear
 in the Xⱼ, and the program is
@@ -15,7 +15,10 @@ cvxpy is given its Lagrange dual, which has far fewer variables and so compiles 
 The solver returns both solutions: Xⱼ is the multiplier of the j-th of the last constraints.
 """
 
+import signal
+import warnings
 from collections.abc import Callable
+from contextlib import ExitStack
 from functools import lru_cache
 from threading import Lock
 from typing import Any, NamedTuple
@@ -34,10 +37,9 @@ MAX_COEFFICIENTS = 2**21  # entries × linear functions of them
 MAX_COMPILED = 5e6  # variables × parameters; a larger program is compiled at each solve
 SHORTFALL_PRICE = 1e3  # z may break its constraint at this price, so that no box is infeasible
 
-# Options, and the statuses accepted. "Inaccurate" is within 1e-4 for Clarabel; for SCS, anything.
-SOLVERS: dict[str, tuple[dict, tuple]] = {
-    "CLARABEL": ({"max_threads": 1}, ("optimal", "optimal_inaccurate")),
-    "SCS": ({"eps_abs": 1e-6, "eps_rel": 1e-6, "max_iters": 10_000}, ("optimal",)),
+SOLVERS: dict[str, dict] = {
+    "CLARABEL": {"max_threads": 1},
+    "SCS": {"eps_abs": 1e-6, "eps_rel": 1e-6, "max_iters": 10_000},
 }
 _CVXPY = Lock()  # a compiled program is shared, and holds its parameters
 
@@ -75,28 +77,60 @@ def require_small(dimension: int, matrices: int, functions: int = 1) -> None:
         )
 
 
+def _logarithms(cp: Any, users: int) -> tuple[Any, Any, list]:
+    """ν, its terms Σ νₖ + Σ max(δₖ log zₖ - νₖzₖ) of the dual objective, and its constraints."""
+    nu = cp.Variable(users, nonneg=True, name="nu")
+    slope, up, down = (cp.Variable(users, nonneg=True) for _ in range(3))
+    noise, low, per_high = (cp.Parameter(users, name=k) for k in ("noise", "low", "per_high"))
+    constraints = [
+        slope == nu + cp.multiply(per_high, down) - up,
+        cp.Parameter(name="per_price") * nu <= 1,
+    ]
+    rates = cp.sum(down) - low @ up - cp.Parameter(users, nonneg=True, name="delta") @ cp.log(slope)
+    return nu, noise @ nu + rates, constraints
+
+
+class Rates(NamedTuple):
+    """What the zₖ are worth: a function like `_logarithms`, and its further parameters."""
+
+    dual: Callable[[Any, int], tuple[Any, Any, list]]
+    values: dict[str, Real]
+
+
+LOGARITHMS = Rates(_logarithms, {})
+
+
 @lru_cache(maxsize=8)
-def _compile(n: int, matrices: int, users: int, p: int) -> Any:
+def _compile(n: int, matrices: int, users: int, p: int, dual: Callable) -> Any:
     """The dual program for one size. All its data are parameters, so cvxpy compiles it once."""
     cp = require("cvxpy", "convex")
     mu, Phi = cp.Variable(1), cp.Variable((p, p), symmetric=True)
-    nu, Y = cp.Variable(users, nonneg=True, name="nu"), cp.Variable((p, p), name="Y")
+    Y, (nu, rates, of_rates) = cp.Variable((p, p), name="Y"), dual(cp, users)
     y = cp.hstack([mu, np.ones(1), nu, Phi[np.triu_indices(p)]])
     constraints = []
     for j in range(matrices):  # μI + Cⱼ - Σₖ νₖ mixₖⱼ hₖhₖᴴ - Q(Φ) ⪰ 0, written with real numbers
         A = cp.reshape(cp.Parameter((n * n, y.size), name=f"A{j}") @ y, (n, n), order="C")
         constraints.append(cp.bmat([[A + A.T, A.T - A], [A - A.T, A + A.T]]) / 2 >> 0)
-    slope, up, down = (cp.Variable(users, nonneg=True) for _ in range(3))
-    noise, low, per_high = (cp.Parameter(users, name=k) for k in ("noise", "low", "per_high"))
-    constraints += [
-        slope == nu + cp.multiply(per_high, down) - up,
-        cp.Parameter(name="per_price") * nu <= 1,
-        cp.bmat([[Phi, Y], [Y.T, np.eye(p)]]) >> 0,  # the Schur complement: Φ ⪰ YYᵀ
-    ]
-    rates = cp.sum(down) - low @ up - cp.Parameter(users, nonneg=True, name="delta") @ cp.log(slope)
+    constraints += [*of_rates, cp.bmat([[Phi, Y], [Y.T, np.eye(p)]]) >> 0]  # Schur: Φ ⪰ YYᵀ
     C, prior = (cp.Parameter((p, p), name=name) for name in ("C", "prior"))
     sensing = cp.sum(cp.multiply(prior, Phi)) - 2 * cp.sum(cp.multiply(C, Y))
-    return cp.Problem(cp.Minimize(mu[0] + noise @ nu + rates + sensing), constraints)
+    return cp.Problem(cp.Minimize(mu[0] + rates + sensing), constraints)
+
+
+def _scs(data: dict, memory: dict) -> dict | None:
+    """SCS's solution, from the one in `memory`. cvxpy would start it from another draw's."""
+    scs, dims = require("scs", "convex"), data["dims"]
+    cones = {"z": dims.zero, "l": dims.nonneg, "q": dims.soc, "ep": dims.exp, "s": dims.psd}
+    while True:
+        given = {key: data[key] for key in "Abc"} | memory
+        raw = scs.solve(given, cones, verbose=False, **SOLVERS["SCS"])
+        if raw["info"]["status_val"] != scs.SIGINT:
+            break
+        signal.raise_signal(signal.SIGINT)  # SCS has caught a Ctrl-C: pass it on to Python
+    if raw["info"]["status_val"] != scs.SOLVED:  # its "inaccurate" can mean anything
+        return None
+    memory.update({key: raw[key] for key in "xys"})
+    return raw
 
 
 def _solve(size: tuple, values: dict, memory: dict | None) -> tuple[Real, Real, list] | None:
@@ -104,8 +138,7 @@ def _solve(size: tuple, values: dict, memory: dict | None) -> tuple[Real, Real, 
     # SCS is the faster on large matrices, and sooner so with a warm start. Clarabel is the surer.
     order = ["CLARABEL", "SCS"] if size[0] <= (10 if memory is None else 6) else ["SCS", "CLARABEL"]
     for solver in order if size[0] <= 16 else ["SCS"]:
-        options, accepted = SOLVERS[solver]
-        with _CVXPY:
+        with _CVXPY, ExitStack() as quiet:
             program = _compile(*size)
             for name, parameter in program.param_dict.items():
                 parameter.value = values[name]
@@ -113,13 +146,20 @@ def _solve(size: tuple, values: dict, memory: dict | None) -> tuple[Real, Real, 
             data, chain, inverse = program.get_problem_data(
                 solver, ignore_dpp=load > MAX_COMPILED, solver_opts={}
             )
-            # Unlike program.solve, this leaves no solver state behind for a later draw to find.
-            warm = solver == "SCS" and memory is not None
-            raw = chain.solver.solve_via_data(data, warm, False, dict(options), memory)
-            solution = chain.invert(raw, inverse)
-        if solution.status in accepted:
-            nu, Y = (solution.primal_vars[program.var_dict[name].id] for name in ("nu", "Y"))
-            return nu, Y, [solution.dual_vars[c.id] for c in program.constraints]
+            if solver == "SCS":
+                if (raw := _scs(data, {} if memory is None else memory)) is None:
+                    continue
+            else:
+                raw = chain.solve_via_data(program, data, solver_opts=dict(SOLVERS[solver]))
+                if str(raw.status) == "AlmostSolved":  # to 1e-4, which will do
+                    quiet.enter_context(warnings.catch_warnings())
+                    warnings.filterwarnings("ignore", "Solution may be inaccurate")
+                elif str(raw.status) != "Solved":
+                    continue
+            with np.errstate(all="ignore"):  # cvxpy evaluates the objective, which may hold log 0
+                program.unpack_results(raw, chain, inverse)
+            nu, Y = (program.var_dict[name].value for name in ("nu", "Y"))
+            return nu, Y, [constraint.dual_value for constraint in program.constraints]
     return None
 
 
@@ -132,12 +172,14 @@ def relax(
     box: tuple[Real | float, Real | float] = (0.0, np.inf),
     memory: dict | None = None,
     rank: tuple[float, Complex] | None = None,
+    rates: Rates = LOGARITHMS,
 ) -> Lifted | None:
     """Solve the program for a problem of one draw, or return None if the solver fails.
 
     `near`, some design's scores, and `unit`, the likely size of z, only set the scaling. Calls
     that share a `memory` may start from each other's solutions. `rank` is a price and some beams:
     all power off the direction uⱼ of beam j is charged for, by adding price·(I - uⱼuⱼᴴ) to Cⱼ.
+    `rates` puts another concave function of z in the place of the logarithms and their box.
     """
     (users, matrices), n, r = mix.shape, problem.H.shape[1], problem.r
     p, scale = len(problem.sensing.weight), near.scale[0]
@@ -168,7 +210,7 @@ def relax(
         "low": box[0] / unit,
         "per_high": unit / box[1],
     }
-    solved = _solve((n, matrices, users, p), values, memory)
+    solved = _solve((n, matrices, users, p, rates.dual), values | rates.values, memory)
     if solved is None:
         return None
     nu, Y, multipliers = solved
