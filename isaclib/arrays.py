@@ -96,13 +96,14 @@ class Array:
         ----------
         azimuth, zenith : array_like
             Radians from broadside and from the z axis, broadcast together. No zenith means π/2.
+            The azimuth is within ±π, or ±2π if the array has depth.
 
         Returns
         -------
         ndarray, shape (N, ...)
             A column for each direction.
         """
-        return self._steering(*_direction(azimuth, zenith))
+        return self._steering(*self._direction(azimuth, zenith))
 
     def derivatives(
         self, azimuth: ArrayLike, zenith: ArrayLike | None = None
@@ -119,7 +120,18 @@ class Array:
         by_azimuth, by_zenith : ndarray, shape (N, ...)
             Per radian.
         """
-        return self._derivatives(*_direction(azimuth, zenith))
+        return self._derivatives(*self._direction(azimuth, zenith))
+
+    def _direction(self, azimuth: ArrayLike, zenith: ArrayLike | None) -> tuple[Real, ...]:
+        az = check.radians("azimuth", azimuth, 2 * np.pi if self.has_depth else np.pi)
+        zen = check.zenith(np.pi / 2 if zenith is None else zenith)
+        try:
+            return np.broadcast_arrays(az, zen)
+        except ValueError:
+            raise ValueError(
+                f"azimuth {az.shape} and zenith {zen.shape} do not broadcast: for every pair, pass "
+                "azimuth[:, None]"
+            ) from None
 
     def _steering(self, az: Any, zen: Any) -> Complex:
         gain = self.size**-0.5 if self.unit_norm else 1.0
@@ -136,13 +148,6 @@ class Array:
     def _phase(self, *u: Real) -> Complex:
         x, y, z = map(np.multiply.outer, self.coordinates.T, u)
         return 2j * np.pi * (x + y + z)
-
-
-def _direction(azimuth: ArrayLike, zenith: ArrayLike | None) -> tuple[Real, ...]:
-    return np.broadcast_arrays(
-        check.radians("azimuth", azimuth, np.pi),
-        check.zenith(np.pi / 2 if zenith is None else zenith),
-    )
 
 
 def ula(n: int, unit_norm: bool = False, centered: bool = True, *, spacing: float = 0.5) -> Array:
@@ -194,6 +199,9 @@ def upa(
 
 def array_at(positions: ArrayLike, unit_norm: bool = False) -> Array:
     """Antennas at any positions, with the phase centre at the origin.
+
+    Put the origin inside the array. From far outside, a small turn of the target looks like a
+    change in the phase of its reflection, whose bound then swamps tr F⁻¹.
 
     Parameters
     ----------

@@ -18,7 +18,8 @@ class Echo:
 
     With Dᵢ the derivative of G by the real parameter i, the Fisher matrix is
     Fᵢⱼ = (2L/σₛ²) Re tr(DᵢᴴDⱼWWᴴ) + priorᵢⱼ. The solvers work in the r transmit directions that
-    the Dᵢ span, and p·r may be at most 5,792.
+    the Dᵢ span, and p·r may be at most 5,792. The weakest directions count as the errors of finite
+    differences, and are left out if they are below 1e-6 of the strongest.
 
     Parameters
     ----------
@@ -46,6 +47,8 @@ class Echo:
 
     def __post_init__(self) -> None:
         store = partial(object.__setattr__, self)
+        if callable(self.jacobian):
+            raise ValueError("jacobian is a function: pass its value, at the parameters you expect")
         D = np.array(check.numbers("jacobian", self.jacobian, complex), order="C")
         if D.ndim != 3 or not D.size:
             raise ValueError(
@@ -57,11 +60,17 @@ class Echo:
         D.flags.writeable = False  # a copy that cannot change, since results are cached by it
         store("jacobian", D)
         store("names", _names(self.names, len(D)))
+        for name, peak in zip(self.names, np.abs(D).max(axis=(1, 2)), strict=True):
+            if peak and not 1e-50 < peak < 1e50:  # the solvers form its fourth power
+                raise ValueError(f"the jacobian by {name} is of size {peak:.0e}: change its unit")
         store("prior", None if self.prior is None else _prior(self.prior, len(D)))
 
     def __repr__(self) -> str:
         shown = ", ".join(self.names[:4]) + ", …" * (len(self.names) > 4)
         return f"Echo({shown}; {self.jacobian.shape}{', with a prior' * (self.prior is not None)})"
+
+    def __reduce__(self) -> tuple:  # a copy is read-only too, and leaves the caches behind
+        return Echo, (self.jacobian, self.names, self.prior)
 
     @cached_property
     def _key(self) -> tuple:
@@ -92,7 +101,7 @@ class Echo:
             mixed = np.random.default_rng(0).normal(size=(size, len(rows))) @ rows if few else rows
             _, values, Vh = np.linalg.svd(mixed, full_matrices=False)
             values = values / values[0]
-            rank = np.count_nonzero(values > np.clip(10 * np.median(values), 1e-13, 1e-6))
+            rank = np.count_nonzero(values > np.clip(10 * np.median(values), 1e-9, 1e-6))
             if not few or rank < size / 2:
                 break
         return Vh[:rank].conj().T, float(values[rank:].max(initial=0))

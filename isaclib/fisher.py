@@ -45,7 +45,8 @@ def jacobian(scenario: Scenario) -> tuple[Complex, Complex]:
     if (size * r) ** 2 > MAX_KERNEL_ENTRIES:
         raise ValueError(
             f"too many {'parameters in the echo' if echo else 'targets'}: {size} parameters times "
-            f"{r} transmit directions is above the limit of {int(MAX_KERNEL_ENTRIES**0.5)}"
+            f"{r} transmit directions is above the limit of {int(MAX_KERNEL_ENTRIES**0.5)}. "
+            "Use fewer, or a smaller transmit array"
         )
     if echo:
         return echo._span[0], np.sqrt(kappa) * (echo.jacobian @ echo._span[0])
