@@ -4,7 +4,6 @@ from .arrays import Array, array_at, beampattern, ula, upa
 from .channels import line_of_sight, rayleigh, rician
 from .convex.bound import upper_bound
 from .convex.branch import Certificate, branch_and_bound
-from .convex.min_crb import minimize_crb
 from .design import Design
 from .echo import Echo
 from .estimation import estimate_targets, simulate_echo
@@ -16,6 +15,7 @@ from .rates import mrt, rzf, sinr, zf
 from .scenario import Scenario, Target
 from .solvers.driver import solve
 from .solvers.score import evaluate
+from .specification import maximize_rate, minimize_crb
 from .tradeoff import choose_delta
 from .units import dbm_to_watts, root_crb_degrees, watts_to_dbm
 
@@ -38,6 +38,7 @@ __all__ = [
     "line_of_sight",
     "load_channels",
     "load_design",
+    "maximize_rate",
     "minimize_crb",
     "mrt",
     "rayleigh",

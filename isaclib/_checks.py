@@ -64,8 +64,8 @@ def instance(name: str, value: Any, kind: type) -> None:
         raise ValueError(f"{name} must be an isaclib.{kind.__name__}, not {type(value).__name__}")
 
 
-def numbers(name: str, value: ArrayLike, dtype: type = float) -> NDArray[Any]:
-    """Return `value` as a finite array of `dtype`, which is float or complex."""
+def numbers(name: str, value: ArrayLike, dtype: type = float, allow: float = 0.0) -> NDArray[Any]:
+    """Return `value` as a finite array of `dtype`, which is float or complex, but for `allow`."""
     try:
         array = np.asarray(value)
     except ValueError as error:
@@ -78,8 +78,8 @@ def numbers(name: str, value: ArrayLike, dtype: type = float) -> NDArray[Any]:
         raise ValueError(f"{name} must hold {wanted}, not values of type {array.dtype}{cure}")
     if np.ma.is_masked(value):
         raise ValueError(f"{name} has masked entries: remove or replace them")
-    if not np.isfinite(array).all():
-        first = f", first at {np.argwhere(~np.isfinite(array))[0].tolist()}" * bool(array.ndim)
+    if not np.isfinite(array).all() and (bad := ~np.isfinite(array) & (array != allow)).any():
+        first = f", first at {np.argwhere(bad)[0].tolist()}" * bool(array.ndim)
         raise ValueError(f"{name} contains NaN or infinity{first}: remove or replace those entries")
     return array.astype(dtype, copy=False)
 

@@ -7,8 +7,10 @@ from numpy.typing import ArrayLike
 
 from . import _checks as check
 from .design import Design
-from .scenario import Scenario
+from .scenario import Scenario, require_targets
 from .solvers.driver import solve
+from .solvers.verdicts import warn_of_weak_echo
+from .specification import maximize_rate
 from .units import root_crb_degrees
 
 DECADES = range(-6, 7)  # of δ, around the value at which the two terms of the objective are alike
@@ -25,13 +27,28 @@ def choose_delta(
 ) -> Design:
     """Find the δ that meets one demand at the least cost, and return its design; see `.delta`.
 
-    Give either `degrees`, the largest root CRB that any angle may have, or `sum_rate`, the least
-    sum rate in nats. Several draws share one δ, and the demand is on their mean sum rate, or on the
-    root of their mean CRB. The design that is returned meets it, or a `ValueError` gives the range
-    that δ can reach. `options` go to `solve`, which runs about 26 times.
+    Several draws share one δ, and the demand is on their mean. For a limit on each draw use
+    `maximize_rate`, which is faster, and with several angles can give far more rate than any δ.
 
-    The CRB is a bound: a receiver reaches it only when the echo is strong enough (Chapter 12).
+    Parameters
+    ----------
+    scenario : Scenario
+        With point targets.
+    H : array_like, shape (..., Nt, K)
+        The channels.
+    degrees : float, optional
+        The largest root of the mean CRB that any angle may have.
+    sum_rate : float, optional
+        The least mean sum rate, in nats. Give this or `degrees`.
+    **options
+        They go to `solve`, which runs about 26 times.
+
+    Returns
+    -------
+    Design
+        It meets the demand. If no δ does, a `ValueError` gives the range that δ can reach.
     """
+    require_targets(scenario, "choose_delta", ": use maximize_rate with max_crb")
     if (degrees is None) == (sum_rate is None):
         raise ValueError("give exactly one of degrees and sum_rate")
     name, value = ("sum_rate", sum_rate) if degrees is None else ("degrees", degrees)
@@ -64,10 +81,20 @@ def choose_delta(
     met = [attempt(delta) for delta in grid]
     if merit(*tried[best.delta]) == -np.inf:
         angles, rates = np.array(list(tried.values())).T
+        reach = (
+            f"as δ grows, the root CRB runs from {angles.min():.4g} to {angles.max():.4g} degrees, "
+            f"and the sum rate from {rates.min():.4g} to {rates.max():.4g} nats"
+        )
+        if degrees:
+            others = {name: options.get(name) for name in ("min_sinr", "min_echo_snr")}
+            direct = maximize_rate(scenario, H, demand, infeasible="mark", **others)
+            if direct.feasible.all():
+                raise ValueError(
+                    f"no δ meets degrees={demand:g}, but maximize_rate does, with a sum rate of "
+                    f"{direct.sum_rate.mean():.3g} nats: {reach}"
+                )
         raise ValueError(
-            f"{name}={demand:g} is out of reach: as δ grows, the root CRB runs from "
-            f"{angles.min():.4g} to {angles.max():.4g} degrees, and the sum rate from "
-            f"{rates.min():.4g} to {rates.max():.4g} nats. Ask for less, or raise the power"
+            f"{name}={demand:g} is out of reach of δ: {reach}. Ask for less, or raise the power"
         )
     if any(met):
         # Accuracy is lost above the last δ that meets its demand, and rate below the first.
@@ -76,4 +103,6 @@ def choose_delta(
         for _ in range(0 if all(met) else BISECTIONS):
             middle = float(inside * np.sqrt(outside / inside))
             inside, outside = (middle, outside) if attempt(middle) else (inside, middle)
+    if degrees is not None:
+        warn_of_weak_echo(scenario, best.W, np.ones(len(scenario.parameters), bool))
     return best

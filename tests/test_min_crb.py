@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 import isaclib as isac
-from isaclib.convex.min_crb import least_power
+from isaclib.solvers.proofs import least_power
 
 PAPER = isac.Scenario.paper(unit_norm=True)
 TARGETS = [isac.Target(-0.4, 0.1), isac.Target(0.3, 0.05j)]

@@ -50,11 +50,17 @@ def flatten(A: Complex, shape: tuple[int, ...]) -> Complex:
 
 
 def check_method(
-    scenario: Scenario, method: str = "pqn", starts: int | None = None, **options: Any
+    scenario: Scenario,
+    method: str = "pqn",
+    starts: int | None = None,
+    limits: tuple[str, ...] = (),
+    **options: Any,
 ) -> None:
-    """Refuse a method that cannot serve the scenario, and bad options."""
+    """Refuse a method that cannot serve the scenario or the named limits, and bad options."""
     check.count("starts", 1 if starts is None else starts)
     check.choice("method", method, METHODS)
+    if limits and method != "pqn":
+        raise ValueError(f"method={method!r} does not take {limits[0].split()[0]}: use 'pqn'")
     if method in LIFTED:
         require_total_power(scenario, f"method={method!r}")
     if options:

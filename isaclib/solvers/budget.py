@@ -13,8 +13,8 @@ from .._types import Complex, Real
 
 def inner(A: Complex, B: Complex) -> Real:
     """Re tr(AᴴB) for each draw, shape (draws, 1, 1)."""
-    rows = len(A), 1, 1, -1
-    return np.vecdot(A.reshape(rows), B.reshape(rows)).real
+    flat = 1, 1, -1
+    return np.vecdot(A.reshape(A.shape[:-2] + flat), B.reshape(B.shape[:-2] + flat)).real
 
 
 def project(X: Complex) -> Complex:

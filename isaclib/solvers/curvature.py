@@ -91,6 +91,15 @@ def build_model(problem: Problem, X: Complex, mu: Real, xi: Real, harm: Real, Q:
     pull = budget.add(np.zeros_like(X), Q @ budget.lit(sent))
     trace = inner(X, pull)
     pull -= budget.dot(X, pull) * X
-    bend = model.apply(pull)
-    bend *= (np.abs(trace) / 4 + np.abs(inner(pull, bend)) + 1e-300) ** -0.5
-    return model._replace(bend=bend)
+    if (walls := problem.walls(X)) is None:
+        bend = model.apply(pull)
+        bend *= (np.abs(trace) / 4 + np.abs(inner(pull, bend)) + 1e-300) ** -0.5
+        return model._replace(bend=bend)
+    walls -= budget.dot(X, walls) * X
+    walls = np.concatenate([[2 * pull * (np.abs(trace) + 1e-300) ** -0.5], walls])
+    w, bent = (
+        A.reshape(len(A), len(X), -1).view(float).swapaxes(0, 1)
+        for A in (walls, model.apply(walls))
+    )
+    values, U = np.linalg.eigh(w @ bent.mT)
+    return model._replace(walls=(U * (1 + np.abs(values))[:, None] ** -0.5).mT @ bent)

@@ -47,10 +47,17 @@ class Run(NamedTuple):
     history: Real | None = None
     inner_history: Real | None = None
     prices: Real | None = None  # of the limits, if there are any
+    floor: Real | None = None  # under tr F⁻¹, if one is proved
 
     def take(self, draws: np.ndarray) -> "Run":
         """The same for some of the draws."""
         return Run._make(None if field is None else field[draws] for field in self)
+
+    def put(self, draws: np.ndarray, new: "Run") -> "Run":
+        """This run, with `new` in the place of some of its draws."""
+        rows = np.arange(len(self.X))
+        rows[draws] = len(rows) + np.arange(len(draws))
+        return join([self, new]).take(rows)
 
 
 def join(runs: list[Run]) -> Run:
@@ -120,7 +127,7 @@ class Problem:
         return self.budget.add(self.H @ C, point.Q @ point.Y)
 
     def walls(self, X: Complex) -> Complex | None:
-        """Directions w, (draws, ·, n, columns), in which f has a further curvature -wwᵀ."""
+        """Directions w, (·, draws, n, columns), in which f has a further curvature -wwᵀ."""
         return None
 
 

@@ -85,7 +85,7 @@ def score(
 def assemble(scores: list[dict[str, Real]], run: Run, delta: Real, shape: tuple) -> Design:
     """Put the blocks together, and give each field the leading axes of H."""
     fields = {name: np.concatenate([part[name] for part in scores]) for name in scores[0]}
-    kept = run._replace(prices=None)._asdict().items()
+    kept = run._replace(prices=None, floor=None)._asdict().items()
     fields |= {name: a for name, a in kept if name != "X" and a is not None}
     shaped: dict[str, Any] = {
         name: a.reshape(shape + a.shape[1:])[()] for name, a in fields.items()
