@@ -1,25 +1,61 @@
 """Models of the users' channels. Column k of H is hₖ, and user k receives hₖᴴx."""
 
+import math
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from . import _checks as check
-from ._checks import Complex, Seed
+from ._types import Complex, Seed
 from .arrays import Array, ula
 
+MAX_ENTRIES = 2**33  # complex numbers that one call may make, which are 128 GiB
 
-def rayleigh(antennas: int, users: int, draws: int | None = None, rng: Seed = None) -> Complex:
-    """Independent CN(0, 1) channels, shape (draws, antennas, users), or one without `draws`.
 
-    With one seed, fewer draws are the first of more draws.
-    """
+def require_room(what: str, entries: int, cure: str) -> None:
+    """Refuse to make more random numbers than a workstation holds."""
+    if entries > MAX_ENTRIES:
+        raise ValueError(
+            f"{what} would take {entries // 2**26} GiB, above the limit of "
+            f"{MAX_ENTRIES // 2**26} GiB: {cure}"
+        )
+
+
+def _shape(antennas: int, users: int, draws: int | None) -> tuple[int, ...]:
     shape = (
         *(() if draws is None else (check.count("draws", draws),)),
         check.count("antennas", antennas, most=check.MAX_ANTENNAS),
         check.count("users", users, most=check.MAX_USERS),
     )
+    cure = "ask for fewer draws, or let sweep make them a chunk at a time"
+    require_room(f"channels of shape {shape}", math.prod(shape), cure)
+    return shape
+
+
+def rayleigh(antennas: int, users: int, draws: int | None = None, rng: Seed = None) -> Complex:
+    """Independent CN(0, 1) channels.
+
+    Parameters
+    ----------
+    antennas, users : int
+        Nt and K.
+    draws : int, optional
+        Adds a first axis. The result may have 2³³ entries, which is 128 GiB.
+    rng : int or Generator, optional
+        The seed. With one seed, fewer draws are the first of more draws.
+
+    Returns
+    -------
+    ndarray, shape (draws, Nt, K) or (Nt, K)
+
+    Examples
+    --------
+    >>> isac.rayleigh(16, 4, draws=100, rng=0).shape
+    (100, 16, 4)
+    """
+    shape = _shape(antennas, users, draws)
     parts = np.random.default_rng(rng).normal(scale=0.5**0.5, size=(*shape, 2))
     return parts.view(complex)[..., 0]
 
@@ -37,25 +73,50 @@ def line_of_sight(
 ) -> Complex:
     """Channels of one ray each: a steering vector of unit-modulus entries, with a random phase.
 
-    Users stand uniformly within `spread` of `azimuth`, which is one angle or one a user, or
-    anywhere in front of the array if it is None. `array` is a line unless given; `zenith` is for a
-    planar one. Shapes, seeds and the mean gain of 1 are those of `rayleigh`. For `sweep`, fix the
-    keywords first: `channels=functools.partial(line_of_sight, azimuth=0.0, spread=0.1)`.
+    For `sweep`, fix the keywords first: `functools.partial(line_of_sight, azimuth=0, spread=0.1)`.
+
+    Parameters
+    ----------
+    antennas, users, draws, rng
+        As for `rayleigh`. The mean gain is 1 here too.
+    azimuth : float or array_like of shape (K,), optional
+        Radians from broadside; beyond ±π/2 it needs an array with depth in x. By default users
+        stand anywhere in front of the array, or all round one with depth.
+    spread : float
+        Users stand uniformly within this many radians of `azimuth`.
+    zenith : float or array_like of shape (K,), optional
+        Radians from the z axis; π/2 by default.
+    array : Array, optional
+        A half-wavelength line by default. `sweep` passes the scenario's `tx`.
+
+    Returns
+    -------
+    ndarray, shape (draws, Nt, K) or (Nt, K)
     """
-    array = ula(check.count("antennas", antennas)) if array is None else array
+    _shape(antennas, users, draws)
+    array = ula(antennas) if array is None else array
     if not isinstance(array, Array) or array.size != antennas:
-        raise ValueError(f"array must come from ula or upa and have {antennas} antennas")
-    width = check.radians("spread", check.nonnegative("spread", spread), np.pi / 2)
+        raise ValueError(f"array must come from ula, upa or array_at, and have {antennas} antennas")
+    side = np.pi if array.has_depth else np.pi / 2
+    width = check.radians("spread", check.nonnegative("spread", spread), side)
     if azimuth is None:
         if width:
             raise ValueError("spread needs the azimuth that the users are spread around")
-        azimuth, width = 0.0, np.array(np.pi / 2)
-    offset, phase = np.angle(np.moveaxis(rayleigh(2, users, draws, rng), -2, 0))  # both uniform
+        azimuth, width = 0.0, np.array(side)
     for name, value in (("azimuth", azimuth), ("zenith", zenith)):
         if value is not None and check.numbers(name, value).shape not in ((), (users,)):
             raise ValueError(f"{name} must be one angle, or one for each of the {users} users")
-    angles = check.radians("azimuth", azimuth, np.pi / 2) + width * offset / np.pi
-    rays = Array(array.ny, array.nz, False, array.centered).steering(angles, zenith)
+    azimuth = check.radians("azimuth", azimuth, np.pi)
+    if (farthest := np.abs(azimuth).max()) > side * (1 + 1e-6):
+        raise ValueError(
+            f"an azimuth of {farthest:g} radians, or {np.degrees(farthest):.4g}°, is behind the "
+            "array, which a flat one cannot tell from the front: keep within ±π/2, or pass an "
+            "array= with depth in x"
+        )
+    zenith = check.zenith(np.pi / 2 if zenith is None else zenith)
+    offset, phase = np.angle(np.moveaxis(rayleigh(2, users, draws, rng), -2, 0))  # both uniform
+    angles = np.broadcast_arrays(azimuth + width * offset / np.pi, zenith)
+    rays = replace(array, unit_norm=False)._steering(*angles)
     return np.moveaxis(rays * np.exp(1j * phase), 0, -2)
 
 
@@ -66,13 +127,25 @@ def rician(
     rng: Seed = None,
     *,
     k_factor: float = 10.0,
+    array: Array | None = None,
     **geometry: Any,
 ) -> Complex:
-    """A direct ray with `k_factor` times the power of the Rayleigh scattering around it.
+    """A direct ray with Rayleigh scattering around it.
 
-    `k_factor` is linear, not dB. The mean gain is 1. `geometry` is the keywords of `line_of_sight`.
+    Parameters
+    ----------
+    antennas, users, draws, rng
+        As for `rayleigh`. The mean gain is 1 here too.
+    k_factor : float
+        The power of the ray over that of the scattering: linear, not dB.
+    array, **geometry
+        The keywords of `line_of_sight`.
+
+    Returns
+    -------
+    ndarray, shape (draws, Nt, K) or (Nt, K)
     """
     k = check.nonnegative("k_factor (linear, not dB)", k_factor)
     first, second = np.random.default_rng(rng).integers(2**63, size=2).tolist()
-    direct = line_of_sight(antennas, users, draws, first, **geometry)
+    direct = line_of_sight(antennas, users, draws, first, array=array, **geometry)
     return (k**0.5 * direct + rayleigh(antennas, users, draws, second)) / (1 + k) ** 0.5

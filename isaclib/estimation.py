@@ -1,22 +1,26 @@
-"""Simulate the echo of a design, and estimate its targets by maximum likelihood.
+"""Simulate the echo of a design, and estimate its targets by maximum likelihood."""
 
-The echo is Y = Σₘ αₘ aₘbₘᴴ + noise, with a = a_r and b = Xᴴa_t. For given angles the best α is a
-linear least-squares fit, so the search is over angles alone: for those that explain most energy.
-"""
-
-import warnings
+import math
 
 import numpy as np
+import scipy
 from numpy.typing import ArrayLike
 
 from . import _checks as check
-from ._checks import Complex, Real, Seed
-from .scenario import Scenario
+from ._likelihood import Grid, Likelihood, row_space
+from ._peaks import distances, search
+from ._types import Complex, Real, Seed
+from .channels import require_room
+from .scenario import Scenario, require_targets
 
-GRID_DENSITY = 4  # grid points along an axis, for each antenna along it in either array
-MAX_GRID_ENTRIES = 2**24  # grid points × (Nt + Nr + L), for each target
-CHUNK_ENTRIES = 2**21  # the same, times the trials that are searched at once
-MAX_STEPS = 500
+CHUNK_ENTRIES = 2**19  # in the scans and the echoes of the trials that are searched at once
+DOUBTS = (
+    "the fit leaves far more than the noise{}: the echo may hold more targets than the scenario, "
+    "X or sensing_noise may not be its own, or the search has missed the highest peak",
+    "the likelihood has equal peaks{}: other directions explain the echo as well, which the CRB "
+    "cannot see. Use a spacing of at most half a wavelength, more streams or other beams",
+    "the search did not converge{}: the echo may hold fewer targets than the scenario",
+)
 
 
 def simulate_echo(
@@ -26,12 +30,31 @@ def simulate_echo(
     rng: Seed = None,
     symbols: str = "orthogonal",
 ) -> tuple[Complex, Complex]:
-    """Return the echo Y (..., Nr, L) and the block X = WS (..., Nt, L) that caused it.
+    """Send a block of symbols through the beams, and receive the targets' echo in noise.
 
-    `trials` adds a first axis of independent repeats. "orthogonal" symbols have SSᴴ = L·I exactly,
-    as `fisher_information` assumes. "gaussian" ones are new in each trial and meet that only on
-    average: the Fisher matrix of a trial is then `fisher_information(scenario, X / √L)`.
+    Parameters
+    ----------
+    scenario : Scenario
+        With point targets.
+    W : array_like, shape (..., Nt, streams)
+        The beams.
+    trials : int, optional
+        Adds a first axis of independent repeats. Y and X may have 2³³ entries, which is 128 GiB.
+    rng : int or Generator, optional
+        The seed.
+    symbols : {"orthogonal", "gaussian"}
+        Orthogonal symbols have SSᴴ = L·I exactly, as `fisher_information` assumes. Gaussian ones
+        are new in each trial and meet that only on average: the Fisher matrix of a trial is then
+        `fisher_information(scenario, X / √L)`.
+
+    Returns
+    -------
+    Y : ndarray, shape (..., Nr, L)
+        The echo.
+    X : ndarray, shape (..., Nt, L)
+        The block WS that caused it.
     """
+    require_targets(scenario, "simulate_echo", ", which has no G: form G @ X + noise yourself")
     W, rng = check.matrices("W", W, scenario.tx.size), np.random.default_rng(rng)
     shape = W.shape[:-2] if trials is None else (check.count("trials", trials), *W.shape[:-2])
     streams, L = W.shape[-1], scenario.snapshots
@@ -39,31 +62,72 @@ def simulate_echo(
     def gaussian(rows: int, power: float) -> Complex:
         return rng.normal(0, np.sqrt(power / 2), (*shape, rows, 2 * L)).view(complex)
 
-    if symbols not in ("orthogonal", "gaussian"):
-        raise ValueError(f"symbols must be 'orthogonal' or 'gaussian', not {symbols!r}")
+    check.choice("symbols", symbols, ("orthogonal", "gaussian"))
     if symbols == "orthogonal" and L < streams:
         raise ValueError(
             f"{streams} streams cannot be orthogonal over {L} snapshots: "
             "raise snapshots, or pass symbols='gaussian'"
         )
-    fourier = np.exp(2j * np.pi * np.outer(range(streams), range(L)) / L)
-    X = W @ (fourier if symbols == "orthogonal" else gaussian(streams, 1.0))
+    blocks = math.prod(shape if symbols == "gaussian" else W.shape[:-2])
+    entries = L * (math.prod(shape) * scenario.rx.size + blocks * scenario.tx.size)
+    require_room("Y and X", entries, "simulate fewer trials at a time, or fewer snapshots")
+    if symbols == "orthogonal":
+        X = W @ np.exp(2j * np.pi * np.outer(range(streams), range(L)) / L)
+    else:
+        X = W @ gaussian(streams, 1.0)
     Y = gaussian(scenario.rx.size, scenario.sensing_noise)
     for t in scenario.targets:
-        a_r, a_t = (array.steering(t.azimuth, t.zenith) for array in (scenario.rx, scenario.tx))
+        a_r, a_t = (array._steering(*t._direction) for array in (scenario.rx, scenario.tx))
         Y += t.reflection * a_r[:, None] * (a_t.conj() @ X)[..., None, :]
     return Y, np.broadcast_to(X, (*shape, *X.shape[-2:]))
 
 
-def estimate_targets(scenario: Scenario, Y: ArrayLike, X: ArrayLike) -> Real:
-    """Estimate `scenario.parameters`, (..., parameters), from echoes Y of the known blocks X.
+def estimate_targets(
+    scenario: Scenario, Y: ArrayLike, X: ArrayLike, *, order: str = "azimuth"
+) -> Real:
+    """Estimate the targets' angles and reflections by maximum likelihood.
 
-    Of `scenario` this uses the arrays, the number of targets and whether they have zeniths, which
-    all or none must; never where they are. The targets come back in order of azimuth, within ±π/2,
-    with zeniths from 0 to π. The search is a grid over all directions, then Gauss–Newton steps. It
-    can take the lower of two nearly equal peaks. With several targets it moves one at a time on the
-    grid, and so can miss the highest peak.
+    The search is a grid that fits the arrays' apertures, then Gauss–Newton steps. With several
+    targets it moves one at a time, and starts afresh while the fit leaves more than the noise. It
+    can still miss the highest peak. It never looks at where the scenario's targets are.
+
+    Parameters
+    ----------
+    scenario : Scenario
+        Gives the arrays, the number of targets, and whether they have zeniths: all or none must.
+    Y : array_like, shape (..., Nr, L)
+        The echoes.
+    X : array_like, shape (..., Nt, L) or (Nt, L)
+        The blocks that were sent.
+    order : {"azimuth", "scenario"}
+        Sort each trial's estimates by azimuth, or pair them with the nearest of
+        `scenario.targets`, so that each lines up with its row of `design.crb`.
+
+    Returns
+    -------
+    ndarray, shape (..., p)
+        Values of `scenario.parameters`, in radians. Zeniths are from 0 to π, and azimuths within
+        ±π/2, or ±π if an array has depth in x. With `order="scenario"` they are written as near
+        to the target's own as they can be, so that a difference is an error.
+
+    Warns
+    -----
+    RuntimeWarning
+        Once a call, if a fit leaves far more than the noise, or if a strong echo fits other
+        directions as well. Below the threshold of Chapter 12 outliers come with no warning.
+
+    Examples
+    --------
+    >>> targets = [isac.Target(0.5), isac.Target(-0.2)]
+    >>> scenario = isac.Scenario(isac.ula(16), isac.ula(20), targets)
+    >>> design = isac.solve(scenario, isac.rayleigh(16, 4, rng=0), delta=1e-5)
+    >>> Y, X = isac.simulate_echo(scenario, design.W, trials=200, rng=0)
+    >>> errors = isac.estimate_targets(scenario, Y, X, order="scenario")[:, :2] - [0.5, -0.2]
+    >>> np.sqrt(np.mean(errors**2, axis=0) / design.crb.diagonal()[:2]).round()
+    array([1., 1.])
     """
+    require_targets(scenario, "estimate_targets", ", which has no angles to search")
+    check.choice("order", order, ("azimuth", "scenario"))
     Y, X = check.numbers("Y", Y, complex), check.numbers("X", X, complex)
     rows, shape = (scenario.rx.size, scenario.tx.size), Y.shape[:-2]
     fits = Y.size and Y.ndim > 1 and (Y.shape[-2], *X.shape[-2:]) == (*rows, Y.shape[-1])
@@ -72,142 +136,65 @@ def estimate_targets(scenario: Scenario, Y: ArrayLike, X: ArrayLike) -> Real:
             f"Y {Y.shape} and X {X.shape} must be (..., {rows[0]}, L) and (..., {rows[1]}, L), "
             "with the same trials or one X for all: X is the block WS, not the beams W"
         )
-    if not X.any(axis=(-2, -1)).all():
-        raise ValueError("X is zero in some trial: with nothing sent there is nothing to estimate")
-    grid, entries = _grid(scenario, X)
-    X = np.broadcast_to(X, (*shape, *X.shape[-2:]))
-    Y, X = (A.reshape(-1, *A.shape[-2:]) for A in (Y, X))
-    size = max(1, CHUNK_ENTRIES // (entries * len(scenario.targets)))
-    parts = [
-        _search(scenario, Y[i : i + size], X[i : i + size], grid) for i in range(0, len(Y), size)
-    ]
-    return np.concatenate(parts).reshape(*shape, -1)
+    if (silent := ~X.any(axis=(-2, -1))).any():
+        raise ValueError(f"X is zero{_trials(silent)}: with nothing sent there is no echo")
+    X = X.reshape(-1, *X.shape[-2:])
+    _require_identifiable(scenario, X)
+    grid, Y = Grid(scenario), Y.reshape(-1, *Y.shape[-2:])
+    X = np.broadcast_to(X, (len(Y), *X.shape[1:]))
+    entries = grid.entries * max(len(scenario.targets), 8) + Y[0].size + X[0].size
+    size, tables, doubts = max(1, CHUNK_ENTRIES // entries), [], []
+    for i in range(0, len(Y), size):
+        best, poor, tied = search(Likelihood(scenario, grid, Y[i : i + size], X[i : i + size]))
+        tables.append(np.hstack([best.angles, best.alpha.real[:, None], best.alpha.imag[:, None]]))
+        doubts.append([poor, tied, ~best.converged & ~poor])
+    found = zip(DOUBTS, np.hstack(doubts).reshape(3, *shape), strict=True)
+    if told := [text.format(_trials(bad)) for text, bad in found if bad.any()]:
+        check.warn(". Also, ".join(told))
+    return _arrange(scenario, np.concatenate(tables), order, grid.round).reshape(*shape, -1)
 
 
-def _grid(scenario: Scenario, X: Complex) -> tuple[Real, int]:
-    """Directions (angles, points), even in the phase step between antennas, and their cost."""
-    tx, rx, planar = scenario.tx, scenario.rx, scenario.targets[0].zenith is not None
+def _trials(bad: np.ndarray) -> str:
+    return check.where(bad).replace("on draw", "in trial")
+
+
+def _require_identifiable(scenario: Scenario, X: Complex) -> None:
+    """Refuse blocks of too low a rank. The transmit array helps only from two streams up."""
+    planar = scenario.targets[0].zenith is not None
     if any((t.zenith is not None) != planar for t in scenario.targets):
         raise ValueError("estimate_targets needs a zenith for all the targets or for none")
-    extents = [(tx.ny, rx.ny), (tx.nz, rx.nz)][: 1 + planar]
 
     def enough(rank: int) -> bool:
-        seen = all(n_r > 1 or min(n_t, rank) > 1 for n_t, n_r in extents)
-        return seen and 2 * rx.size * rank >= len(scenario.parameters)
+        arrays = (scenario.rx, scenario.tx)[: min(rank, 2)]
+        offsets = np.vstack([a.coordinates - a.coordinates[0] for a in arrays])[:, : 2 + planar]
+        seen = np.linalg.matrix_rank(offsets, tol=1e-9) > planar
+        return seen and 2 * scenario.rx.size * rank >= len(scenario.parameters)
 
-    if not enough(1) and not enough(np.linalg.matrix_rank(X).min()):
+    if not enough(1) and not all(
+        enough(row_space(X[i : i + 64])[1].min()) for i in range(0, len(X), 64)
+    ):
         raise ValueError(
             "targets are not identifiable from this X: add streams or receive antennas; "
             "a zenith needs a planar array"
         )
-    counts = [GRID_DENSITY * sum(extent) for extent in extents]
-    entries = int(np.prod(counts)) * (tx.size + rx.size + X.shape[-1])
-    if entries > MAX_GRID_ENTRIES:
-        raise ValueError(
-            f"the search needs {entries} entries a trial, above the limit of {MAX_GRID_ENTRIES}: "
-            "use fewer antennas or snapshots"
-        )
-    cosines = np.array(np.meshgrid(*[(2 * np.arange(n) + 1) / n - 1 for n in counts]))
-    u, *v = cosines[:, np.sum(cosines**2, axis=0) < 1]
-    zenith = np.arccos(v[0]) if planar else np.pi / 2
-    return np.array([np.arcsin(u / np.sin(zenith)), *[zenith] * planar]), entries
 
 
-def _search(scenario: Scenario, Y: Complex, X: Complex, grid: Real) -> Real:
-    """Add the targets one by one. Then take each out and look for it again, until none moves."""
-    trials, targets = len(Y), len(scenario.targets)
-    a, b = scenario.rx.steering(*grid), X.conj().mT @ scenario.tx.steering(*grid)
-    match = _dot(a, Y @ b)
-    norm = _dot(a, a).real * _dot(b, b).real
-    floor = 1e-9 * norm.max(axis=1, keepdims=True)  # for nulls, and directions already taken
-
-    def add_one(others: Real) -> tuple[Real, Complex, Real]:
-        z, n = match, norm
-        if others.size:  # keep only the part of each candidate that the others cannot imitate
-            A, B = (factor[0] for factor in _factors(scenario, X, others))
-            cross = (A.conj().mT @ a) * (B.conj().mT @ b).conj()
-            fit = _solve((A.conj().mT @ A) * (B.conj().mT @ B).conj(), cross)
-            z = z - _dot(fit, _dot(A, Y @ B)[:, :, None])
-            n = n - _dot(fit, cross).real
-        peak = grid.T[np.argmax(np.abs(z) ** 2 / np.maximum(n, floor), axis=1)]
-        return _refine(scenario, Y, X, np.dstack([others, peak]))
-
-    angles = np.empty((trials, len(grid), 0))
-    for _ in range(targets):
-        angles, alpha, energy = add_one(angles)
-    for _ in range(10 if targets > 1 else 0):
-        before = energy.copy()
-        for _ in range(targets):  # the first target is taken out, and comes back as the last
-            new = add_one(angles[:, :, 1:])
-            angles, alpha = np.roll(angles, -1, axis=2), np.roll(alpha, -1, axis=1)
-            wins = new[2] > energy * (1 + 1e-6)
-            angles[wins], alpha[wins], energy[wins] = (field[wins] for field in new)
-        if (energy == before).all():
-            break
-    table = np.concatenate([angles, alpha.real[:, None], alpha.imag[:, None]], axis=1)
-    return np.take_along_axis(table, angles[:, :1].argsort(axis=2), axis=2).reshape(trials, -1)
-
-
-def _refine(scenario: Scenario, Y: Complex, X: Complex, angles: Real) -> tuple[Real, Complex, Real]:
-    """Climb from `angles` (trials, angles, targets). Return them, α and the energy explained."""
-    low, high = np.array([[-np.pi / 2, 0], [np.pi / 2, np.pi]])[:, : angles.shape[1], None]
-    alpha, energy, step, gain = state = _fit(scenario, Y, X, angles)
-    total, length = np.vecdot(Y, Y).real.sum(axis=1), np.ones(len(Y))
-    for _ in range(MAX_STEPS):
-        # Stop within a hundredth of a standard deviation of the peak, or where rounding hides it.
-        enough = 5e-5 * (total - energy) / Y[0].size + 1e-14 * total
-        if not (i := np.flatnonzero(length * gain > np.abs(enough))).size:
-            break
-        trial = np.clip(angles[i] + length[i, None, None] * step[i], low, high)
-        new = _fit(scenario, Y[i], X[i], trial)
-        rise = (new[1] - energy[i]) / (length[i] * gain[i])
-        length[i] /= np.clip(2 - rise, 0.5, 10)  # the top of the parabola through what we saw
-        for old, value in zip((angles, *state), (trial, *new), strict=True):
-            old[i[rise > 0]] = value[rise > 0]
+def _arrange(scenario: Scenario, table: Real, order: str, all_round: bool) -> Real:
+    """Order the columns of (trials, azimuth | zenith | Re α | Im α, targets), and wrap angles."""
+    true = np.transpose([t._direction for t in scenario.targets])
+    if all_round:
+        table[:, 0] = np.angle(np.exp(1j * table[:, 0]))
+    if order == "azimuth":
+        return np.take_along_axis(table, table[:, :1].argsort(axis=2), axis=2)
+    mirrored = true[1] < 0  # such a zenith names the direction (azimuth + π, -zenith)
+    turned = true[0] + np.pi if all_round else -true[0]
+    usual = np.array([[np.where(mirrored, turned, true[0]), np.abs(true[1])]])
+    costs = distances(usual, table[:, :-2]) ** 2
+    pairs = np.array([scipy.optimize.linear_sum_assignment(cost)[1] for cost in costs])
+    table = np.take_along_axis(table, pairs[:, None], axis=2)
+    table[:, 1, mirrored] *= -1
+    if all_round:
+        table[:, 0] = true[0] + np.angle(np.exp(1j * (table[:, 0] - usual[:, 0])))
     else:
-        warnings.warn(
-            f"{len(i)} trial(s) did not converge: the echo may hold fewer targets than sought",
-            RuntimeWarning,
-            stacklevel=1,
-        )
-    return angles, alpha, energy
-
-
-def _fit(scenario: Scenario, Y: Complex, X: Complex, angles: Real) -> tuple[np.ndarray, ...]:
-    """The best α, the energy explained, the Gauss–Newton step in the angles, and its promise."""
-    _, kinds, M = angles.shape
-    (a, *da), (b, *db) = _factors(scenario, X, angles)
-    # Columns for each target's abᴴ, then for both terms of its derivatives, which `add` sums.
-    A, B = np.dstack([a, *da, *[a] * kinds]), np.dstack([b, *[b] * kinds, *db])
-    add = np.eye(M * (1 + kinds))
-    add = np.vstack([add, add[M:]])
-    gram = add.T @ ((A.conj().mT @ A) * (B.conj().mT @ B).conj()) @ add
-    z = add.T @ _dot(A, Y @ B)[:, :, None]
-    alpha = _solve(gram[:, :M, :M], z[:, :M])
-    scale = np.tile(alpha, (1, kinds, 1))
-    score = (scale.conj() * (z[:, M:] - gram[:, M:, :M] @ alpha)).real
-    schur = gram[:, M:, M:] - gram[:, M:, :M] @ _solve(gram[:, :M, :M], gram[:, :M, M:])
-    step = _solve((scale.conj() * schur * scale.mT).real, score)
-    energy, gain = (z[:, :M].conj().mT @ alpha).real.ravel(), (score.mT @ step).ravel()
-    return alpha[:, :, 0], energy, step.reshape(angles.shape), gain
-
-
-def _factors(scenario: Scenario, X: Complex, angles: Real) -> tuple[Complex, Complex]:
-    """a and b, then their derivatives by each angle: (1 + angles, trials, Nr or L, targets)."""
-    where = angles.swapaxes(0, 1)
-    a_r, a_t = (
-        np.array([array.steering(*where), *array.derivatives(*where)[: len(where)]]).swapaxes(1, 2)
-        for array in (scenario.rx, scenario.tx)
-    )
-    return a_r, (X.mT @ a_t.conj()).conj()
-
-
-def _dot(A: Complex, B: Complex) -> Complex:
-    """The inner product of each column of A with the same column of B."""
-    return np.vecdot(A.mT, B.mT)
-
-
-def _solve(A: np.ndarray, B: np.ndarray) -> np.ndarray:
-    """A⁻¹B for A ⪰ 0, with a ridge so that two estimates in one place do not fail their batch."""
-    eye = np.eye(A.shape[-1])
-    return np.linalg.solve(A + eye * (1e-12 * np.abs(A) + 1e-200), B)
+        table[:, 0, mirrored] *= -1
+    return table

@@ -44,6 +44,28 @@ def test_a_planar_array_keeps_unit_gain():
     np.testing.assert_allclose(np.abs(np.vecdot(H, array.steering(0.4, [1, 2]), axis=0)), 6**0.5)
 
 
+def test_rays_follow_the_spacing_and_go_all_round_an_array_with_depth():
+    H = isac.line_of_sight(4, 1, rng=0, azimuth=0.3, array=isac.ula(4, spacing=0.2))
+    np.testing.assert_allclose(H[1] / H[0], np.exp(2j * np.pi * 0.2 * np.sin(0.3)))
+    corner = isac.array_at([[0, 0, 0], [0.25, 0, 0], [0, 0.25, 0]], unit_norm=True)
+
+    def azimuths(**geometry):
+        H = isac.line_of_sight(3, 1, 2000, rng=0, array=corner, **geometry)[..., 0]
+        np.testing.assert_allclose(np.abs(H), 1)
+        return np.arctan2(np.angle(H[:, 2] / H[:, 0]), np.angle(H[:, 1] / H[:, 0]))
+
+    np.testing.assert_allclose(azimuths(azimuth=2.5), 2.5)
+    assert scipy.stats.kstest(azimuths(), "uniform", (-np.pi, 2 * np.pi)).pvalue > 0.01
+    behind = azimuths(azimuth=np.pi, spread=0.2) % (2 * np.pi)
+    assert scipy.stats.kstest(behind, "uniform", (np.pi - 0.2, 0.4)).pvalue > 0.01
+
+
+@pytest.mark.parametrize("model", [isac.rayleigh, isac.line_of_sight, isac.rician])
+def test_more_than_fits_in_memory_is_refused(model):
+    with pytest.raises(ValueError, match="above the limit of 128 GiB.*fewer draws"):
+        model(65536, 1024, 10**6)
+
+
 @pytest.mark.parametrize("k", [0, 1, 10])
 def test_rician_amplitudes_follow_the_rice_distribution(k):
     amplitudes = np.abs(isac.rician(4, 2, 3000, rng=0, k_factor=k)[:, 0]).ravel()
@@ -69,6 +91,7 @@ def test_shapes_seeds_and_sweeps_are_those_of_rayleigh(model):
     ("options", "cause"),
     [
         ({"k_factor": -3}, "not dB"),
+        ({"azimuth": 2}, "behind the array"),
         ({"azimuth": 30}, "degrees"),
         ({"azimuth": 0, "spread": 5}, "degrees"),
         ({"azimuth": [0, 1]}, "each of the 4 users"),

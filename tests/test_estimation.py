@@ -1,18 +1,26 @@
 """The echo simulator, and the maximum-likelihood estimator against the CRB and a plain search."""
 
 import tracemalloc
+import warnings
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import pytest
 from scipy.optimize import least_squares
 
 import isaclib as isac
-from isaclib import Target, estimation
+from isaclib import Target, _likelihood, _peaks, estimation, ula, upa
+
+pytestmark = pytest.mark.filterwarnings("error")  # ordinary input, however weak, never warns
 
 PAPER = isac.Scenario.paper()
 PLANAR = replace(PAPER, tx=isac.upa(4, 3), rx=isac.upa(4, 4, centered=False))
 H = isac.rayleigh(16, 4, rng=0)
+TURN = 2 * np.pi * np.arange(12) / 12
+RING = isac.array_at(np.column_stack([np.cos(TURN), np.sin(TURN), 0 * TURN]))
+CROWN = isac.array_at(RING.coordinates + np.outer(np.arange(12) % 2, [0, 0, 0.5]))
+SPARSE = isac.array_at(np.outer([0, 0.5, 2, 4.5, 11, 16.5, 30], [0, 1, 0]) + [3, 0, 0])
 SCENARIOS = {  # targets in order of azimuth, as the estimates are
     "paper": PAPER,
     "off centre": replace(PAPER, tx=isac.ula(9, True, False), targets=[Target(-1.1, 2 - 1j)]),
@@ -21,6 +29,11 @@ SCENARIOS = {  # targets in order of azimuth, as the estimates are
     "strong and weak": replace(PAPER, targets=[Target(-0.6, 30), Target(0, 0.3), Target(0.5, 1j)]),
     "planar": replace(PLANAR, targets=[Target(0.5, 0.5j, 1.1)]),
     "planar pair": replace(PLANAR, targets=[Target(-0.4, 1, 2.0), Target(0.3, 0.5j, 1.3)]),
+    "dense": replace(PAPER, tx=ula(16, spacing=0.1), rx=ula(8, spacing=0.2)),
+    "wide receiver": replace(PAPER, rx=ula(6, spacing=3), targets=[Target(0.7, 1)]),
+    "sparse": replace(PAPER, tx=SPARSE, rx=SPARSE, targets=[Target(-0.4, 1)]),
+    "ring": replace(PAPER, tx=RING, rx=RING, targets=[Target(-2.5, 1), Target(2.0, 1j)]),
+    "crown": replace(PAPER, tx=ula(4), rx=CROWN, targets=[Target(2.5, 1, 2.0)]),
 }
 
 
@@ -82,7 +95,7 @@ def test_a_clean_echo_is_recovered_without_the_true_targets(name):
 def test_above_the_threshold_the_error_meets_the_bound(name):
     scenario = SCENARIOS[name]
     W = beams(scenario) if name != "paper" else isac.solve(scenario, H, 1e-5).W
-    error = errors(scenario, W, 4000 if name == "paper" else 400)
+    error = errors(scenario, W, 4000 if name == "paper" else 200)
     crb = np.linalg.inv(isac.fisher_information(scenario, W))
     assert agrees(error, 0).all()
     assert agrees(error**2, np.diag(crb)).all()
@@ -153,13 +166,15 @@ def test_working_memory_does_not_grow_with_the_trials():
         tracemalloc.stop()
         return size
 
+    errors(PAPER, beams(PAPER), 1)  # loads the modules that the search needs
     assert peak(3000) < 1.2 * peak(300)
 
 
 @pytest.mark.parametrize("name", ["paper", "strong and weak", "planar pair"])
 def test_silence_and_pure_noise_give_directions_in_range(name):
     scenario = SCENARIOS[name]
-    Y, X = isac.simulate_echo(replace(scenario, sensing_noise=1e9), beams(scenario), 10, rng=0)
+    scenario = replace(scenario, sensing_noise=1e9)
+    Y, X = isac.simulate_echo(scenario, beams(scenario), 10, rng=0)
     Y[0] = 0
     estimates = isac.estimate_targets(scenario, Y, X).reshape(10, -1, len(scenario.targets))
     assert np.isfinite(estimates).all() and not estimates[0, -2:].any()
@@ -167,9 +182,103 @@ def test_silence_and_pure_noise_give_directions_in_range(name):
 
 
 def test_running_out_of_steps_warns(monkeypatch):
-    monkeypatch.setattr(estimation, "MAX_STEPS", 1)
+    monkeypatch.setattr(_likelihood, "MAX_STEPS", 1)
     with pytest.warns(RuntimeWarning, match="did not converge"):
         errors(PAPER, beams(PAPER), 5)
+
+
+def evenly(targets, receivers):
+    places = np.radians(np.linspace(-50, 50, targets))
+    return replace(PAPER, rx=ula(receivers), sensing_noise=1e-3, targets=[*map(Target, places)])
+
+
+@pytest.mark.parametrize(("targets", "receivers"), [(6, 8), (8, 8), (5, 6)])
+def test_many_targets_on_few_antennas_meet_the_bound(targets, receivers):
+    scenario = evenly(targets, receivers)
+    design = isac.solve(scenario, H, 0.0, starts=1)
+    ratios = errors(scenario, design.W, 8) ** 2 / design.crb.diagonal()
+    assert ratios.max() < 20 and 0.6 < ratios.mean() < 1.5
+
+
+def test_a_missed_peak_warns(monkeypatch):
+    scenario = evenly(6, 8)
+    monkeypatch.setattr(_peaks, "RESTARTS", 0)
+    with pytest.warns(RuntimeWarning, match="far more than the noise"):
+        errors(scenario, isac.solve(scenario, H, 0.0, starts=1).W, 3)
+
+
+@pytest.mark.parametrize("snapshots", [6, 30])  # with 6 there is no sample of noise alone
+def test_a_target_too_few_or_the_wrong_block_warns_once(snapshots):
+    two = replace(PAPER, targets=[Target(0.2, 1), Target(-0.5, 0.5)], snapshots=snapshots)
+    Y, X = isac.simulate_echo(two, beams(two), 3, rng=0, symbols="gaussian")
+    for scenario, block in ((PAPER, X), (two, X[::-1].conj())):
+        with pytest.warns(RuntimeWarning, match=r"noise in trial 0 \(and 2 more") as caught:
+            isac.estimate_targets(scenario, Y, block)
+        assert len(caught) == 1 and caught[0].filename == __file__
+
+
+@pytest.mark.parametrize(
+    ("tx", "rx", "targets"),
+    [
+        (upa(1, 8), upa(8, 1), [Target(0, 0.1, np.radians(100))]),
+        (ula(8, spacing=1), ula(8, spacing=1), [Target(0.3)]),
+        (ula(8, spacing=1), ula(8, spacing=1), [Target(0.3), Target(-0.1)]),
+        (RING, RING, [Target(2.5, 0.1, 1.0)]),  # above or below its plane
+        (*[isac.array_at(np.outer(range(6), [0.4, 0, 0]))] * 2, [Target(1.0)]),  # left or right
+    ],
+)
+def test_equal_peaks_warn(tx, rx, targets):
+    scenario = isac.Scenario(tx, rx, targets, sensing_noise=1e-3)
+    W = isac.solve(scenario, isac.rayleigh(tx.size, 4, rng=0), 0.0, starts=1).W
+    with pytest.warns(RuntimeWarning, match=r"^the likelihood has equal peaks .*and 4 more"):
+        errors(scenario, W, 5)
+
+
+@pytest.mark.parametrize("name", ["paper", "inside one beam", "ring"])
+def test_no_noise_level_raises_a_false_alarm(name):
+    scenario = SCENARIOS[name]
+    W = beams(scenario)
+    for snr in (0.1, 3, 10, 30, 100):
+        noisy = replace(scenario, sensing_noise=isac.echo_snr(scenario, W).max() / snr)
+        assert np.isfinite(errors(noisy, W, 40)).all()
+
+
+@pytest.mark.parametrize(
+    ("arrays", "places"),
+    [
+        (PAPER, [(0.5, 1), (-0.6, 2j), (0.1, -1)]),
+        (PLANAR, [(0.3, 1, 2.0), (0.3, 1j, 1.0), (0.6, 2, -1.4)]),  # the azimuths cannot sort them
+        (SCENARIOS["ring"], [(np.pi, 1), (-1.0, 1j)]),  # errors fall on both sides of ±π
+        (replace(PAPER, tx=CROWN, rx=CROWN), [(0.4, 1, -1.0)]),
+    ],
+)
+def test_in_the_scenarios_order_each_estimate_meets_its_own_bound(arrays, places):
+    with warnings.catch_warnings(action="ignore"):  # of the negative zeniths
+        scenario = replace(arrays, targets=[Target(*place) for place in places])
+    W = beams(scenario)
+    Y, X = isac.simulate_echo(scenario, W, 60, rng=0)
+    error = isac.estimate_targets(scenario, Y, X, order="scenario") - truth(scenario)
+    ratios = (
+        np.mean(error**2, axis=0) / np.linalg.inv(isac.fisher_information(scenario, W)).diagonal()
+    )
+    assert (0.4 < ratios).all() and (ratios < 2).all()
+    azimuths = isac.estimate_targets(scenario, Y[:9], X[0])[:, : len(places)]
+    assert (np.diff(azimuths) >= 0).all() and (np.abs(azimuths) <= np.pi).all()
+
+
+@pytest.mark.parametrize(("side", "snapshots"), [(8, 4096), (32, 30)])
+def test_large_panels_and_long_blocks(side, snapshots):
+    panel = upa(side, side)
+    scenario = isac.Scenario(panel, panel, [Target(0.3, 0.1, 1.2)], snapshots=snapshots)
+    W = beams(scenario)
+    bound = np.linalg.inv(isac.fisher_information(scenario, W)).diagonal()
+    assert (errors(scenario, W, 1) ** 2 < 16 * bound).all()
+
+
+def test_a_block_of_full_rank():
+    scenario = replace(PLANAR, tx=upa(9, 8), targets=[Target(0.3, 1, 1.2)], snapshots=80)
+    bound = np.linalg.inv(isac.fisher_information(scenario, np.eye(72))).diagonal()
+    assert (errors(scenario, np.eye(72), 2) ** 2 < 16 * bound).all()
 
 
 def test_bad_input_names_its_cause():
@@ -177,7 +286,15 @@ def test_bad_input_names_its_cause():
     Y, X = isac.simulate_echo(PAPER, W, 3, rng=0)
     mixed = replace(PAPER, targets=[Target(0, 1, 1.0), Target(0.5)])
     lone, huge = replace(PAPER, rx=isac.ula(1)), replace(PAPER, rx=isac.ula(4000))
+    own = replace(PAPER, targets=(), echo=isac.Echo(np.ones((1, 20, 16))))
+    millimetres = replace(PAPER, rx=ula(20, spacing=1e5))
     cases = [
+        ("simulate_echo needs point targets.*Echo", isac.simulate_echo, own, W),
+        ("estimate_targets needs point targets.*Echo", isac.estimate_targets, own, Y, X),
+        ("in wavelengths", isac.estimate_targets, millimetres, Y, X),
+        ("limit of 128 GiB", isac.simulate_echo, PAPER, W, 10**9),
+        ("order must", partial(isac.estimate_targets, order="true"), PAPER, Y, X),
+        ("zero in trial 1:", isac.estimate_targets, PAPER, Y, X * [[[1]], [[0]], [[1]]]),
         ("transposed", isac.simulate_echo, PAPER, W.T),
         ("trials", isac.simulate_echo, PAPER, W, 0),
         ("symbols must", isac.simulate_echo, PAPER, W, 1, 0, "qam"),

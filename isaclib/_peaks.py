@@ -1,0 +1,134 @@
+"""The search for the likelihood's highest peak, and the tests of what it found."""
+
+import numpy as np
+import scipy
+
+from ._likelihood import Fit, Likelihood, directions
+from ._types import Real
+
+RESTARTS = 24  # at most, for a fit that leaves more than the noise
+RIVALS = 16  # other peaks that are climbed, for each target
+# In units of the noise power: the energy that noise alone all but never gives a peak, and the lead
+# that makes one peak e⁶ = 400 times as likely as another.
+STRONG, LEAD = 30, 6
+
+
+def search(echo: Likelihood) -> tuple[Fit, np.ndarray, np.ndarray]:
+    """Return the best fits, which of them are poor, and which have a rival of equal height."""
+    every, targets = np.arange(len(echo.Y)), len(echo.scenario.targets)
+    angles = np.empty((len(every), len(echo.grid.angles), 0))
+    for _ in range(targets):
+        best = _add_one(echo, every, angles)
+        angles = best.angles
+    if targets > 1:
+        _relocate(echo, every, best)
+        _restart(echo, best)
+    tied = _rivals(echo, best)
+    left = (echo.total - best.energy - 1e-10 * echo.total) / echo.scenario.sensing_noise
+    poor = _excess(echo, best, 1e-9) | (left > 4 * echo.samples + STRONG)
+    return best, poor, tied
+
+
+def _add_one(echo: Likelihood, i: np.ndarray, others: Real, steps: int | None = None) -> Fit:
+    peak = echo.grid.angles.T[echo.scan(i, others)[0].argmax(axis=1)]
+    return echo.climb(i, np.dstack([others, peak]), steps)
+
+
+def _keep(best: Fit, rows: np.ndarray, new: Fit, lead: Real) -> np.ndarray:
+    """Overwrite those `rows` of `best` that `new` beats by more than `lead`, and say which."""
+    wins = new.energy > best.energy[rows] + lead
+    for old, value in zip(best, new, strict=True):
+        old[rows[wins]] = value[wins]
+    return wins
+
+
+def _relocate(echo: Likelihood, i: np.ndarray, best: Fit, rounds: int = 10) -> None:
+    """Take each target out and look for it again, until none moves."""
+    rows = np.arange(len(i))
+    for _ in range(rounds):
+        moved, lead = np.zeros(len(rows), bool), 0.01 * _noise(echo)[0][i[rows]]
+        for _ in range(best.angles.shape[2]):  # the first is taken out, and comes back as the last
+            new = _add_one(echo, i[rows], best.angles[rows, :, 1:], 20)
+            for field in (best.angles, best.alpha):
+                field[rows] = np.roll(field[rows], -1, axis=-1)
+            moved |= _keep(best, rows, new, lead)
+        if not (rows := rows[moved]).size:
+            break
+    if (rows := np.flatnonzero(~best.converged)).size:
+        _keep(best, rows, echo.climb(i[rows], best.angles[rows]), np.array(-np.inf))
+
+
+def _restart(echo: Likelihood, best: Fit) -> None:
+    """Start afresh, with the targets strewn evenly, where a fit leaves more than the noise.
+
+    A trial stops once it fits, or has come back to its best peak four times. All trials get the
+    same starts, so none depends on its batch.
+    """
+    grid, targets = echo.grid.angles[:, echo.grid.visible.ravel()], best.angles.shape[2]
+    returns, rng = np.zeros(len(echo.Y), int), np.random.default_rng(0)
+    for _ in range(RESTARTS):
+        if not (i := np.flatnonzero(_excess(echo, best, 1e-3) & (returns < 4))).size:
+            break
+        places = (np.arange(targets) + rng.random(targets)) / targets * grid.shape[1]
+        new = echo.climb(i, np.tile(grid[:, places.astype(int)], (len(i), 1, 1)), 20)
+        _relocate(echo, i, new, rounds=2)
+        noise = _noise(echo)[0][i]
+        returns[i] += np.abs(new.energy - best.energy[i]) < noise
+        returns[i[_keep(best, i, new, noise)]] = 0
+
+
+def _rivals(echo: Likelihood, best: Fit) -> np.ndarray:
+    """Climb the other high peaks of each strong target. Take a higher one; report an equal one.
+
+    The grid can rank two peaks wrongly, since it misses their tops by up to a third.
+    """
+    every, grid, noise = np.arange(len(echo.Y)), echo.grid, _noise(echo)[0]
+    tied, i = np.zeros(len(every), bool), np.flatnonzero(best.energy > STRONG * noise)
+    for m in range(best.angles.shape[2] if i.size else 0):
+        scan, others = echo.scan(i, np.delete(best.angles[i], m, axis=2))
+        own, maps = best.energy[i] - others, scan.reshape(-1, *grid.visible.shape)
+        tops = scan == scipy.ndimage.maximum_filter(maps, (1, 3, 3)).reshape(scan.shape)
+        high = np.where(own > STRONG * noise[i], 0.6 * (own - LEAD * noise[i]), np.inf)
+        rows, points = np.nonzero(tops & (scan > high[:, None]))
+        order = np.lexsort((-scan[rows, points], rows))
+        j, peaks = i[rows[order]], grid.angles.T[points[order]]
+        apart = distances(best.angles[j], peaks[:, :, None]).min(axis=(1, 2)) > 2 * grid.step
+        j, peaks = j[apart], peaks[apart]
+        rank, starts = np.arange(len(j)) - np.searchsorted(j, j), best.angles[j]
+        starts[:, :, m] = peaks
+        for place in range(min(rank.max(initial=-1) + 1, RIVALS)):
+            k = j[rank == place]
+            new = echo.climb(k, starts[rank == place])
+            lead = (new.energy - best.energy[k]) / noise[k]
+            apart = distances(best.angles[k], new.angles).min(axis=1).max(axis=1) > grid.step
+            tied[k] = (tied[k] | apart) & (np.abs(lead) < LEAD) | tied[k] & (lead < 0)
+            _keep(best, k, new, 0.01 * noise[k])
+    return tied
+
+
+def _noise(echo: Likelihood) -> tuple[Real, Real]:
+    """The noise power, measured where no target can reach, and on how many samples.
+
+    Where there are too few of those, it is the scenario's. Rounding counts as noise.
+    """
+    spare = echo.samples - echo.kept
+    measured = (echo.total - echo.inside) / np.maximum(spare, 1)
+    power = np.where(spare >= 30, measured, echo.scenario.sensing_noise)
+    return np.maximum(power, 1e-11 * echo.total + 1e-300), np.where(spare >= 30, spare, 1e6)
+
+
+def _excess(echo: Likelihood, best: Fit, chance: float) -> np.ndarray:
+    """Whether the fit leaves more than noise does but for this chance: Fisher's F-test."""
+    power, spare = _noise(echo)
+    free = np.maximum(echo.kept - len(echo.scenario.parameters) / 2, 1)
+    limit = scipy.special.fdtri(2 * free, 2 * spare, 1 - chance)
+    return echo.inside - best.energy > limit * free * power
+
+
+def distances(first: Real, second: Real) -> Real:
+    """The chords between two sets of directions, (trials, first's targets, second's targets)."""
+    p, q = (
+        np.array([np.sin(zenith) * np.exp(1j * azimuth), np.cos(zenith)])
+        for azimuth, zenith in map(directions, (first, second))
+    )
+    return np.linalg.norm(p[..., None] - q[..., None, :], axis=0)
