@@ -10,6 +10,8 @@ import isaclib as isac
 from isaclib import Target
 
 H = isac.rayleigh(16, 4, rng=0)
+TWINS = isac.line_of_sight(16, 3, rng=0, azimuth=[0.3, 0.3, -0.5])
+SHORT = replace(PAPER, snapshots=1)
 
 
 @pytest.mark.parametrize(
@@ -89,8 +91,36 @@ def test_scenario(fields, message):
         (lambda: isac.evaluate(PAPER, [H] * 2, [H] * 3), "draws"),
         (lambda: isac.fisher_information(PAPER, H.T), "transposed"),
         (lambda: isac.watts_to_dbm(0), "positive"),
+        (lambda: isac.ula(16, 0.5), "unit_norm must be True or False.*spacing="),
+        (lambda: isac.upa(4, 4, True, "no"), "centered must be True or False"),
+        (lambda: isac.solve(PAPER, H, history="no"), "history must be True or False"),
+        (lambda: with_targets(Target(np.radians(120))), "behind the array"),
+        (lambda: isac.rzf([H, 0 * H, H], 1), "zero for every user on draw 1"),
+        (lambda: isac.zf([H, 0 * H, H], 1), "zero for every user on draw 1"),
+        (lambda: isac.zf([H, H, H[:, [0, 0, 1, 2]]], 1), "independent on draw 2"),
+        (lambda: isac.zf(TWINS.astype(np.complex64), 1), "independent"),
+        (lambda: isac.fisher_information(H, PAPER), "scenario must be"),
+        (lambda: isac.upper_bound(H, PAPER), "scenario must be"),
+        (lambda: isac.solve(PAPER, np.array([H] * 10**4), np.ones((10**5, 1))), "limit"),
     ],
 )
 def test_other_doors(call, message):
     with pytest.raises(ValueError, match=message):
         call()
+
+
+@pytest.mark.parametrize(
+    ("call", "message"),
+    [
+        (lambda: Target(zenith=np.radians(-10)), "π/2 − elevation"),
+        (lambda: isac.beampattern(PAPER.tx, H, 0.0, -0.2), "π/2 − elevation"),
+        (lambda: isac.solve(SHORT, H), "snapshots=1"),
+        (lambda: isac.evaluate(SHORT, H, H), "snapshots=1"),
+        (lambda: isac.minimize_crb(SHORT, H, 1), "snapshots=1"),
+        (lambda: isac.fisher_information(SHORT, H), "snapshots=1"),
+    ],
+)
+def test_doubtful_input_warns_at_the_callers_line(call, message):
+    with pytest.warns(RuntimeWarning, match=message) as caught:
+        call()
+    assert [warning.filename for warning in caught] == [__file__]

@@ -8,7 +8,11 @@ import numpy as np
 import pytest
 
 import isaclib as isac
-from isaclib.solvers.proofs import least_power
+from isaclib.solvers import multipliers
+from isaclib.solvers.limits import make_limits
+from isaclib.solvers.problem import reduce
+from isaclib.solvers.proofs import least_power, least_trace
+from isaclib.solvers.starts import first_start
 
 PAPER = isac.Scenario.paper(unit_norm=True)
 TARGETS = [isac.Target(-0.4, 0.1), isac.Target(0.3, 0.05j)]
@@ -40,6 +44,46 @@ def test_meets_the_demands_and_is_proved_optimal(case):
     design = isac.minimize_crb(*CASES[case])
     assert_feasible(*CASES[case][:2], design, CASES[case][2])
     assert design.converged.all()
+
+
+@pytest.mark.parametrize("case", CASES)
+def test_the_relaxation_agrees(case):
+    fast, second = (isac.minimize_crb(*CASES[case], method=m) for m in ("pqn", "sdr"))
+    assert_feasible(*CASES[case][:2], second, CASES[case][2])
+    assert second.converged.all()
+    assert fast.crb_trace == pytest.approx(second.crb_trace, rel=2e-4)
+
+
+@pytest.mark.parametrize("per_antenna", [False, True])
+def test_no_prices_put_the_floor_above_the_least_crb(per_antenna):
+    scenario = replace(PAPER, targets=TARGETS, sensing_streams=2, per_antenna=per_antenna)
+    best = isac.minimize_crb(scenario, H3, 5, min_echo_snr=[0, 0.3])
+    assert best.converged
+    problem, _ = reduce(scenario, np.repeat(H3[None], 200, axis=0), 0.0)
+    limits, rng = make_limits(scenario, 3, 5, [0, 0.3]), np.random.default_rng(0)
+    run = multipliers.run(limits, problem.take(slice(1)), first_start(problem)[:1])
+    size = 10 ** rng.uniform(-6, 0, (200, 1))
+    X = run.X + size[..., None] * isac.rayleigh(*run.X.shape[1:], 200, rng)
+    floors = least_trace(problem, limits, X, run.prices * np.exp(size * rng.normal(size=(200, 4))))
+    assert 0.999 * best.crb_trace < floors.max() <= best.crb_trace
+
+
+def test_a_failed_convex_solver_is_reported(monkeypatch):
+    monkeypatch.setattr("isaclib.convex.min_crb.relax", lambda *args, **keywords: None)
+    with pytest.warns(RuntimeWarning) as caught:
+        design = isac.minimize_crb(PAPER, H3, 10, method="sdr")
+    assert "convex solver failed" in str(caught[0].message) and not design.converged
+    assert_feasible(PAPER, H3, design, 10)
+
+
+def test_the_relaxation_marks_too():
+    design = isac.minimize_crb(PAPER, [H3, H3 / 100], 10, infeasible="mark", method="sdr")
+    assert design.feasible.tolist() == [True, False]
+
+
+def test_sixteen_users_are_proved_optimal():
+    scenario, H = replace(PAPER, tx=isac.ula(32, True)), isac.rayleigh(32, 16, rng=0)
+    assert isac.minimize_crb(scenario, H, 1.0).converged
 
 
 def test_no_demand_gives_the_closed_form():
@@ -86,6 +130,8 @@ def test_says_when_the_relaxation_is_not_exact():
     with pytest.warns(RuntimeWarning, match="sensing_streams"):
         alone = isac.minimize_crb(scenario, H, 10)
     assert_feasible(scenario, H, alone, 10)
+    with pytest.warns(RuntimeWarning, match="sensing_streams"):
+        assert alone.crb_trace <= isac.minimize_crb(scenario, H, 10, method="sdr").crb_trace * 1.0001
     helped = isac.minimize_crb(replace(scenario, sensing_streams=1), H, 10)
     assert helped.converged and not alone.converged
     assert helped.crb_trace < 0.5 * alone.crb_trace

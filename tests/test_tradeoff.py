@@ -10,6 +10,7 @@ import isaclib as isac
 
 PAPER = isac.Scenario.paper(unit_norm=True)
 H = isac.rayleigh(16, 4, rng=0)
+pytestmark = pytest.mark.filterwarnings("ignore:the accuracy is met on paper")
 
 
 def accuracy(scenario, design):

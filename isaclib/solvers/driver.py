@@ -24,6 +24,7 @@ from .score import assemble, score
 from .starts import first_start, given_start, require_enough_streams
 
 BLOCK_ENTRIES = 2**14  # draws × streams² in a block
+ROUGH = 1e-4  # a `tol` this loose asks for an early stop, which is not audited
 Init = ArrayLike | Callable[[Complex, float], Complex] | None
 
 
@@ -208,6 +209,8 @@ def _finish(
 def _audit(problem: Problem, run: Run, method: str, options: dict[str, Any]) -> Run:
     """Mark as not converged the draws that only crawl, which a small last step cannot tell."""
     tol = options.get("tol", inspect.signature(METHODS[method]).parameters["tol"].default)
+    if tol >= ROUGH:
+        return run
     point, further = problem.at(run.X), pqn.run(problem, run.X, 1e-6, max_iterations=50)
     gain = problem.at(further.X).objective - point.objective
     return run._replace(converged=run.converged & (gain <= max(3e-4, tol**0.5) * point.scale))

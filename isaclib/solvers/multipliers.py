@@ -39,7 +39,7 @@ def run(
     worth = np.clip(100 * tol, 1e-10, 1e-2)
     go = np.flatnonzero((alone(problem, limits) >= 1).all(axis=1))
 
-    for round_ in range(ROUNDS):
+    for _ in range(ROUNDS):
         if not len(go):
             break
         here, size = problem.take(go), np.where(scale[go] > 0, scale[go], 1)
