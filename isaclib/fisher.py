@@ -181,7 +181,7 @@ class Sensing:
     def quadratic(self, Phi: Real) -> Complex:
         """The Hermitian Q (..., r, r) with tr(Φ dF̃) = d tr(YᴴQY): the paper's (Q + Qᴴ)/2."""
         draws = Phi.shape[:-2]
-        Q = Phi.reshape(draws + (1, -1)) @ self.table
+        Q = Phi.reshape(draws + (1, len(self.table))) @ self.table
         return Q.view(complex).reshape(draws + self.kernel.shape[2:])
 
 

@@ -43,7 +43,9 @@ def random_case(seed):
     scenario = isac.Scenario(
         tx=isac.upa(3, 2) if planar else isac.ula(int(rng.integers(4, 10))),
         rx=isac.upa(3, 3) if planar else isac.ula(10),
-        targets=[isac.Target(a, gain * rng.uniform(0.3, 1), 1.2 if planar else None) for a in azimuths],
+        targets=[
+            isac.Target(a, gain * rng.uniform(0.3, 1), 1.2 if planar else None) for a in azimuths
+        ],
         power=10 ** rng.uniform(-1, 2),
         comm_noise=gain**2 * 10 ** rng.uniform(-1, 0, users),
         sensing_noise=gain**2,
@@ -149,15 +151,17 @@ def test_maximize_rate_agrees_with_the_weighted_problem_at_its_crbs():
 
 
 def test_with_no_limit_one_user_gets_the_matched_beam():
-    assert isac.maximize_rate(PAPER, H[:, :1]).sum_rate == pytest.approx(np.log1p(10 * power(H[:, :1])))
+    assert isac.maximize_rate(PAPER, H[:, :1]).sum_rate == pytest.approx(
+        np.log1p(10 * power(H[:, :1]))
+    )
     assert isac.maximize_rate(PAPER, 0 * H, degrees=2).feasible
 
 
 def rmse(scenario, design):
-    X, Y = isac.simulate_echo(scenario, design.W, trials=200, rng=0)
+    Y, X = isac.simulate_echo(scenario, design.W, trials=200, rng=0)
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
-        found = isac.estimate_targets(scenario, X, Y)
+        found = isac.estimate_targets(scenario, Y, X)
     return np.degrees(np.sqrt(np.mean(found[..., 0] ** 2)))
 
 

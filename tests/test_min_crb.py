@@ -131,7 +131,9 @@ def test_says_when_the_relaxation_is_not_exact():
         alone = isac.minimize_crb(scenario, H, 10)
     assert_feasible(scenario, H, alone, 10)
     with pytest.warns(RuntimeWarning, match="sensing_streams"):
-        assert alone.crb_trace <= isac.minimize_crb(scenario, H, 10, method="sdr").crb_trace * 1.0001
+        assert (
+            alone.crb_trace <= isac.minimize_crb(scenario, H, 10, method="sdr").crb_trace * 1.0001
+        )
     helped = isac.minimize_crb(replace(scenario, sensing_streams=1), H, 10)
     assert helped.converged and not alone.converged
     assert helped.crb_trace < 0.5 * alone.crb_trace
