@@ -21,6 +21,7 @@ parts:
       - file: chapters/12_estimation
       - file: chapters/13_certificates
       - file: chapters/14_own_channels
+      - file: chapters/17_own_model
       - file: chapters/15_playground
   - caption: Appendices
     chapters:
