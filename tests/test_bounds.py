@@ -16,7 +16,7 @@ PAPER = isac.Scenario.paper(unit_norm=True)
 
 
 def scale(design):
-    return design.delta * design.sum_rate + design.crb_trace
+    return design.objective + 2 * design.crb_trace
 
 
 def random_problem(seed):
@@ -42,7 +42,9 @@ def random_problem(seed):
     return scenario, H, isac.solve(scenario, H, 0).crb_trace * 10 ** rng.uniform(-1, 1)
 
 
-@pytest.mark.filterwarnings("ignore:.*(before it converged|not proved the least)")
+@pytest.mark.filterwarnings(
+    "ignore:.*(before it converged|not proved the least|stopped at max_nodes)"
+)
 @pytest.mark.parametrize("seed", range(16))
 def test_no_design_exceeds_a_bound(seed):
     scenario, H, delta = random_problem(seed)
@@ -66,6 +68,47 @@ def test_tight_for_one_user(unit_norm, delta):
     design = isac.solve(scenario, H, delta)
     gap = (isac.upper_bound(scenario, H, delta) - design.objective) / scale(design)
     assert (gap >= 0).all() and (gap < 1e-4).all()
+
+
+def variant(name, users):
+    """Six antennas, with rate weights, an echo with a prior, or both."""
+    sensed = {"targets": PAPER.targets}
+    if "prior" in name:
+        jacobian = 0.1 * isac.rayleigh(4, 6, 2, rng=1)
+        sensed = {"echo": isac.Echo(jacobian, prior=[[300, 50], [50, 20]])}
+    weights = [3, 0.5, 0][:users] if "weights" in name else None
+    arrays = isac.ula(6, True), isac.ula(4, True)
+    return isac.Scenario(*arrays, sensing_streams=1, rate_weights=weights, **sensed)
+
+
+variants = pytest.mark.parametrize("name", ["weights", "prior", "weights and prior"])
+DELTAS = np.array([1e-4, 0.03, 3])
+
+
+@variants
+@pytest.mark.parametrize("users", [1, 3])
+def test_upper_bound_honours_weights_priors_and_each_delta(name, users):
+    scenario, H = variant(name, users), isac.rayleigh(6, users, rng=0)
+    bound, best = isac.upper_bound(scenario, H, DELTAS), isac.solve(scenario, H, DELTAS, tol=1e-13)
+    gap = (bound - best.objective) / scale(best)
+    assert (gap >= 0).all() and (gap < (1e-4 if users == 1 else 0.1)).all()
+    assert bound[1] == pytest.approx(isac.upper_bound(scenario, H, DELTAS[1]), rel=1e-6)
+
+
+@variants
+def test_branch_and_bound_honours_weights_priors_and_each_delta(name):
+    scenario, H = variant(name, 2), isac.rayleigh(6, 2, rng=0)
+    certificate = isac.branch_and_bound(scenario, H, DELTAS, gap=5e-3)
+    best = isac.solve(scenario, H, DELTAS, starts=8, rng=1, tol=1e-13)
+    gap = (certificate.upper_bound - best.objective) / scale(best)
+    assert (gap >= 0).all() and (gap <= 5e-3).all()
+    assert certificate.nodes.any()  # the cooperative bound alone is not enough
+
+
+@pytest.mark.parametrize("function", [isac.upper_bound, isac.branch_and_bound])
+def test_a_limit_on_each_antenna_is_refused(function):
+    with pytest.raises(ValueError, match=f"{function.__name__} does not take per_antenna"):
+        function(replace(PAPER, per_antenna=True), isac.rayleigh(16, 2, rng=0))
 
 
 def test_a_missing_sensing_stream_leaves_a_gap():
@@ -119,7 +162,9 @@ def test_two_users_close_to_one_percent(delta):
 
 def test_stops_at_its_budget_with_the_gap_that_remains():
     H = isac.rayleigh(16, 4, rng=0)
-    short, long = (isac.branch_and_bound(PAPER, H, gap=1e-6, max_nodes=n) for n in (3, 25))
+    with pytest.warns(RuntimeWarning, match="stopped at max_nodes") as caught:
+        short, long = (isac.branch_and_bound(PAPER, H, gap=1e-6, max_nodes=n) for n in (3, 25))
+    assert len(caught) == 2 and f"{short.gap:.3g}" in str(caught[0].message)
     assert (short.nodes, long.nodes) == (3, 25)
     assert not long.design.converged
     assert 1e-6 < long.gap < short.gap
@@ -140,7 +185,8 @@ def test_escapes_a_local_optimum(monkeypatch):
 def test_a_failing_solver_leaves_the_bound_valid(monkeypatch):
     monkeypatch.setattr(lifted, "_solve", lambda *args: None)
     H = isac.rayleigh(16, 2, rng=0)
-    certificate = isac.branch_and_bound(PAPER, H, gap=0, max_nodes=5)
+    with pytest.warns(RuntimeWarning, match="stopped at max_nodes"):
+        certificate = isac.branch_and_bound(PAPER, H, gap=0, max_nodes=5)
     assert certificate.upper_bound == isac.upper_bound(PAPER, H)
 
 

@@ -1,10 +1,13 @@
 """SCA-SDR: as good as SGPI, safe in the hard cases, and free of hidden state."""
 
+import signal
+import threading
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 
 import numpy as np
 import pytest
+import scs
 
 import isaclib as isac
 from isaclib.solvers import lifted
@@ -102,8 +105,42 @@ def test_a_failed_solve_is_reported(monkeypatch):
     np.testing.assert_allclose(design.W, isac.mrt(H3, PAPER.power), atol=1e-12)
 
 
+@pytest.mark.skipif(not hasattr(signal, "pthread_kill"), reason="needs POSIX signals")
+@pytest.mark.parametrize("method", ["sdr", "wmmse"])
+def test_ctrl_c_inside_scs_interrupts_the_call(method, monkeypatch):
+    press = threading.Timer(0.05, signal.pthread_kill, (threading.get_ident(), signal.SIGINT))
+    held = []
+
+    class Endless(scs.SCS):
+        def __init__(self, data, cones, **options):
+            held.append(signal.SIGINT in signal.pthread_sigmask(signal.SIG_BLOCK, []))
+            super().__init__(data, cones, **options | {"eps_abs": 0, "eps_rel": 0})
+
+        def solve(self, **start):
+            press.start()
+            return super().solve(**start)
+
+    monkeypatch.setattr(scs, "SCS", Endless)
+    handler = signal.signal(signal.SIGINT, signal.default_int_handler)
+    try:
+        with pytest.raises(KeyboardInterrupt):
+            isac.solve(PAPER, isac.rayleigh(16, 5, draws=2, rng=0), method=method)
+    finally:
+        press.cancel()
+        signal.signal(signal.SIGINT, handler)
+    assert held == [True]  # SCS would discard a signal during its set-up
+
+
+def test_a_nearly_solved_program_is_used_without_a_warning(monkeypatch):
+    for name in ("tol_gap_abs", "tol_gap_rel", "tol_feas"):
+        monkeypatch.setitem(lifted.SOLVERS["CLARABEL"], name, 1e-30)
+    monkeypatch.setitem(lifted.SOLVERS["SCS"], "max_iters", 2)
+    design = isac.solve(PAPER, H3[:, :2], method="sdr")
+    assert design.converged and shortfall(design, isac.solve(PAPER, H3[:, :2])) < 1e-3
+
+
 @pytest.mark.parametrize("users, options", [(40, {}), (2, {"subspace": False})])
 def test_refuses_a_large_problem(users, options):
-    scenario = replace(PAPER, tx=isac.ula(128))
+    scenario = replace(PAPER, tx=isac.ula(128), snapshots=64)
     with pytest.raises(ValueError, match="too large"):
         isac.solve(scenario, isac.rayleigh(128, users, rng=0), method="sdr", **options)

@@ -121,11 +121,13 @@ def _scs(data: dict, memory: dict) -> dict | None:
     """SCS's solution, from the one in `memory`. cvxpy would start it from another draw's."""
     scs, dims = require("scs", "convex"), data["dims"]
     cones = {"z": dims.zero, "l": dims.nonneg, "q": dims.soc, "ep": dims.exp, "s": dims.psd}
-    while True:
-        given = {key: data[key] for key in "Abc"} | memory
-        raw = scs.solve(given, cones, verbose=False, **SOLVERS["SCS"])
-        if raw["info"]["status_val"] != scs.SIGINT:
-            break
+    with ExitStack() as held:  # SCS discards a Ctrl-C while it sets up, so keep it from this thread
+        if hasattr(signal, "pthread_sigmask"):
+            mask = signal.pthread_sigmask(signal.SIG_BLOCK, [])
+            held.callback(signal.pthread_sigmask, signal.SIG_SETMASK, mask)
+            signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGINT])
+        solver = scs.SCS({key: data[key] for key in "Abc"}, cones, verbose=False, **SOLVERS["SCS"])
+    while (raw := solver.solve(**memory))["info"]["status_val"] == scs.SIGINT:
         signal.raise_signal(signal.SIGINT)  # SCS has caught a Ctrl-C: pass it on to Python
     if raw["info"]["status_val"] != scs.SOLVED:  # its "inaccurate" can mean anything
         return None
