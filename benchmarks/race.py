@@ -49,6 +49,7 @@ class Case:
             isac.Scenario.paper(unit_norm=True),
             tx=isac.ula(self.antennas, unit_norm=True),
             power=10 ** (self.snr_db / 10),
+            snapshots=max(30, self.users),
         )
         self.H = isac.rayleigh(self.antennas, self.users, self.draws, rng=0)
         best = self.solve(tol=1e-13)
@@ -57,10 +58,13 @@ class Case:
     def __str__(self) -> str:
         return f"Nt={self.antennas}, K={self.users}, {self.snr_db:g} dB"
 
-    def solve(self, draws: Any = slice(None), **options: Any) -> isac.Design:
+    def solve(
+        self, draws: Any = slice(None), starts: int | None = 1, **options: Any
+    ) -> isac.Design:
+        """One climb, as every rival gets, unless `starts=None` asks for the default's search."""
         with warnings.catch_warnings():  # a run that is cut short shows in its gap
             warnings.simplefilter("ignore", RuntimeWarning)
-            return isac.solve(self.scenario, self.H[draws], self.delta, **options)
+            return isac.solve(self.scenario, self.H[draws], self.delta, starts=starts, **options)
 
     def gaps(self, objective: Any) -> np.ndarray:
         """The gap on the first draws to the default solver at a very tight tolerance."""
@@ -132,6 +136,15 @@ def race(
     return table.assign(ratio=table.seconds / table.seconds["pqn"], reached=table.gap <= GAP)
 
 
+def search_cost(case: Case, repeats: int = 5) -> float:
+    """The default's time, with its test of risk and its search, over that of one climb."""
+    with threadpool_limits(1):
+        times = [
+            [timed(partial(case.solve, starts=n))[0] for n in (None, 1)] for _ in range(repeats)
+        ]
+    return float(np.divide(*np.min(times, axis=0)))
+
+
 def headline(case: Case, few: int = 30, repeats: int = 7) -> pd.DataFrame:
     """The default, in a batch and a draw at a time, against the loop under the paper's rule."""
     loop = PlainLoop(case.scenario, case.delta)
@@ -140,7 +153,7 @@ def headline(case: Case, few: int = 30, repeats: int = 7) -> pd.DataFrame:
         "pqn, one draw at a time": lambda: [
             isac.solve(case.scenario, H, case.delta).objective for H in case.H[:few]
         ],
-        "pqn, all draws at once": lambda: case.solve().objective,
+        "pqn, all draws at once": lambda: case.solve(starts=None).objective,
     }
     rows: dict[str, tuple[float, float]] = {}
     with threadpool_limits(1):

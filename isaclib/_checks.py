@@ -173,7 +173,11 @@ def matrices(name: str, value: ArrayLike, antennas: int | None = None) -> Comple
 def channels(H: ArrayLike, antennas: int | None = None) -> Complex:
     """Return channels as a complex array (..., Nt, K)."""
     H = matrices("H", H, antennas)
-    count("the number of users in H", H.shape[-1], most=MAX_USERS)
+    if H.shape[-1] > MAX_USERS:
+        raise ValueError(
+            f"the number of users in H is {H.shape[-1]}, above the limit of {MAX_USERS} served at "
+            "once: if they are a pool, draw groups from it (Chapter 14)"
+        )
     return H
 
 

@@ -2,6 +2,8 @@
 
 import pytest
 
+from benchmarks.hard import hard_cases, search_race
+from benchmarks.limits import against_sdr, against_slsqp, curve
 from benchmarks.race import SOLVERS, Case, headline, race
 
 
@@ -20,3 +22,13 @@ def test_the_papers_rule_stops_short_of_the_default(case):
     loop, single, batch = headline(case, repeats=1)["mean gap"]
     assert single == pytest.approx(batch)
     assert batch < 1e-6 < loop
+
+
+def test_the_rivals_under_limits_reach_the_same_designs():
+    for row in (against_sdr(2, 10.0, 2, 2), against_slsqp(2, 0.1, 2, 2), curve(3)):
+        assert abs(row["worse by"]) < 1e-4
+
+
+def test_the_search_closes_the_gap_of_one_climb():
+    gaps = search_race(*hard_cases(6)["4 users near the target"], starts=4)["mean gap"]
+    assert gaps["default"] < 1e-3 < gaps["one climb"] and gaps["scipy"] < 0.2

@@ -61,6 +61,7 @@ def risk(problem: Problem, X: Complex) -> Real:
     sensing = np.repeat(inner(point.Y, point.Q @ point.Y)[:, 0] / targets, targets, axis=1)
     prices = np.hstack([point.price, sensing])[:, None]
     gain = np.vecdot(-np.log1p(-np.minimum(overlap, 1 - 1e-15)), prices)
+    gain[gain < 1e-3 * point.scale[:, None]] = 0  # users who barely meet cannot compete
     return (gain / (point.price * np.log1p(point.xi) + 1e-100 * gain + 1e-300)).max(axis=1)
 
 
