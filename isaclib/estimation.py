@@ -136,7 +136,7 @@ def estimate_targets(
             f"Y {Y.shape} and X {X.shape} must be (..., {rows[0]}, L) and (..., {rows[1]}, L), "
             "with the same trials or one X for all: X is the block WS, not the beams W"
         )
-    if (silent := ~X.any(axis=(-2, -1))).any():
+    if (silent := np.asarray(~X.any(axis=(-2, -1)))).any():
         raise ValueError(f"X is zero{_trials(silent)}: with nothing sent there is no echo")
     X = X.reshape(-1, *X.shape[-2:])
     _require_identifiable(scenario, X)

@@ -1,38 +1,28 @@
 """Monte Carlo sweeps, in chunks of bounded memory, on any executor."""
 
 import itertools
-import time
+import math
 from collections.abc import Callable, Iterable, Mapping
 from concurrent.futures import Executor
-from dataclasses import fields, replace
-from typing import Any, NamedTuple
+from contextlib import closing
+from functools import partial
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from . import _checks as check
-from ._checks import Complex, Seed
 from ._extras import require
+from ._labels import column, describe
+from ._points import MAX_POINTS, SOLVERS, chunk_size, chunks, prepare, values
+from ._tasks import SCORES, Rows, Task, execute, require_sendable
+from ._types import Complex, Seed
 from .channels import rayleigh
+from .design import Design
 from .scenario import Scenario
-from .solvers.arguments import check_method
 from .solvers.driver import solve
 
-CHUNK_ENTRIES = 2**19  # entries of H in a chunk, by default
-SWEPT = (
-    *("users", "delta", "method", "init", "starts", "tol", "max_iterations", "inner_steps"),
-    *(field.name for field in fields(Scenario)),
-)
-SCORES = ("objective", "sum_rate", "crb_trace", "stationarity", "converged", "iterations")
-
-
-class _Task(NamedTuple):
-    scenario: Scenario
-    users: int
-    draws: range
-    channels: Callable[..., Complex] | Complex
-    seed: int
-    options: dict[str, Any]
+MAX_ROWS = 2**29  # which take over 100 GB while they are gathered
 
 
 def sweep(
@@ -47,107 +37,130 @@ def sweep(
     executor: Executor | None = None,
     progress: bool = False,
     timed: bool = False,
+    solver: Callable[..., Design] = solve,
     **options: Any,
 ) -> dict[str, np.ndarray]:
-    """Solve every combination of the values in `over`, and return columns for `pandas.DataFrame`.
+    """Solve every combination of some settings on many channels, for a `pandas.DataFrame`.
 
-    `over` maps names to values: "users", any field of the scenario, or an argument of `solve`
-    such as "delta", "method" or "starts". `options` are the arguments of `solve` that stay fixed.
+    Every point is checked before any is solved. If an exception or Ctrl-C still stops the work,
+    that exception carries the finished rows as its attribute `partial`, shaped like the result.
 
-    `channels` is a function like `rayleigh` (by default 4 `users` and 100 `draws`), or an array
-    (draws, Nt, K) whose first `draws` and `users` are taken. Points with equal array sizes get the
-    same channels. `chunk` draws are solved at a time, on `executor` if there is one; neither
-    changes the numbers. `progress` shows a bar.
+    Parameters
+    ----------
+    scenario : Scenario
+    over : mapping of names to lists of values
+        A name is "users", a field of the scenario, or an argument of `solver` such as "delta",
+        "min_sinr" or "method". An "echo" takes the place of the targets, and the reverse.
+    users, draws : int, optional
+        By default 4 and 100, or all of an array of channels. The limits are 10⁶ points and
+        2²⁹ rows.
+    channels : callable or array_like of shape (draws, Nt, K)
+        A function like `rayleigh`, which must use its arguments. If it has a keyword `array` that
+        is not fixed, as `line_of_sight` and `rician` do, it gets the point's `tx`. Of an array, the
+        first `draws` and `users` are taken.
+    rng : int or Generator
+        The seed. Points with equal arrays and users get the same channels.
+    chunk : int, optional
+        The draws that are solved at a time. It does not change the numbers.
+    executor : concurrent.futures.Executor or Dask client, optional
+        Where to solve the chunks. It does not change the numbers either.
+    progress : bool
+        Show a bar.
+    timed : bool
+        Add the column "seconds", a draw.
+    solver : {solve, minimize_crb, maximize_rate}
+        The function itself.
+    **options
+        Arguments of `solver`, or fields of the scenario, that stay fixed. Here `infeasible` is
+        "mark" by default: select the rows that are "feasible" before you take a mean.
 
-    There is a row for each point and draw. The columns are the swept names, "draw", "objective",
-    "sum_rate", "crb_trace", "stationarity", "converged", "iterations", and the CRB of each
-    parameter that all points have, such as "crb_azimuth[0]". `timed` adds "seconds" a draw.
+    Returns
+    -------
+    dict of ndarray, each of shape (points × draws,)
+        The swept names, "draw", "objective", "sum_rate" in nats, "crb_trace", "stationarity",
+        "converged", "iterations", "feasible", and the CRB of each parameter that all points have,
+        such as "crb_azimuth[0]". A swept list, function or None appears as a label that equals it
+        and can be grouped and sorted; its `value` is the thing itself.
+
+    Examples
+    --------
+    >>> rows = isac.sweep(isac.Scenario.paper(), {"min_sinr": [1, 1e6]}, draws=2)
+    >>> rows["feasible"].tolist()
+    [True, True, False, False]
     """
+    check.instance("scenario", scenario, Scenario)
+    if not isinstance(over, Mapping):
+        raise ValueError(f"over must map names to values, as in {{'delta': [0.1, 1]}}: {over!r}")
+    if executor is not None and not (hasattr(executor, "submit") or hasattr(executor, "map")):
+        raise ValueError(f"executor must be like a ProcessPoolExecutor(4), not {executor!r}")
+    if isinstance(solver, partial) and not solver.args:
+        options, solver = {**solver.keywords, **options}, solver.func
+    if solver not in SOLVERS:
+        names = ", ".join(f"isaclib.{known.__name__}" for known in SOLVERS)
+        raise ValueError(f"solver must be one of the functions {names}, not {solver!r}")
+    progress, timed = check.flag("progress", progress), check.flag("timed", timed)
     if callable(channels):
-        default_draws, default_users, most = 100, 4, (np.inf, np.inf)
+        default_draws, default_users, most = 100, 4, np.inf
     else:
         channels = check.channels(channels)
         channels = channels.reshape(-1, *channels.shape[-2:])
-        default_draws, default_users = most = len(channels), channels.shape[-1]
-    draws = check.count("draws", default_draws if draws is None else draws, most=most[0])
+        default_draws, default_users, most = len(channels), channels.shape[-1], len(channels)
+    draws = check.count("draws", default_draws if draws is None else draws, most=most)
     seed = int(np.random.default_rng(rng).integers(2**63))
-    axes = {name: _values(name, values) for name, values in over.items()}
-    points = list(itertools.product(*axes.values()))
+    axes = {name: values(name, given) for name, given in over.items()}
+    size = check.count("the number of points", math.prod(map(len, axes.values())), most=MAX_POINTS)
+    check.count("the number of rows, points × draws,", size * draws, most=MAX_ROWS)
 
-    tasks = []
-    for point in points:
-        settings = {"users": default_users if users is None else users, **options}
-        settings.update(zip(axes, point, strict=True))
-        changes = {f.name: settings.pop(f.name) for f in fields(Scenario) if f.name in settings}
-        here = replace(scenario, **changes)
-        K = check.count("users", settings.pop("users"), most=most[1])
-        check.nonnegative("delta", settings.get("delta", 0))
-        check_method(
-            here, **{n: value for n, value in settings.items() if n not in ("init", "delta")}
-        )
-        size = _chunk(here, K, settings) if chunk is None else check.count("chunk", chunk)
-        for first in range(0, draws, size):
-            some = range(first, min(first + size, draws))
-            H = channels if callable(channels) else channels[first : some.stop, :, :K]
-            tasks.append(_Task(here, K, some, H, seed, settings))
+    points = []
+    for i, point in enumerate(itertools.product(*axes.values())):
+        swept = dict(zip(axes, point, strict=True))
+        name = ", ".join(f"{name}={describe(value)}" for name, value in swept.items())
+        settings = {"users": default_users if users is None else users, **options, **swept}
+        task = Task(i, name, scenario, 0, range(draws), channels, seed, solver, settings)
+        try:
+            points.append(prepare(task))
+        except ValueError as error:
+            task.blame(error)
+            raise
+        require_sendable(executor, points[-1])
+    total = sum(math.ceil(draws / chunk_size(point, chunk)) for point in points)
+    tqdm = require("tqdm.auto", "sweep").tqdm if progress else None
 
-    results = map(_run, tasks) if executor is None else executor.map(_run, tasks)
-    if progress:
-        results = require("tqdm.auto", "sweep").tqdm(results, total=len(tasks), unit="chunk")
-    chunks = list(results)
-    columns = {
-        name: np.repeat(_labels(values), draws)
-        for name, values in zip(axes, zip(*points, strict=True), strict=True)
-    }
-    for name in chunks[0]:
-        if all(name in part for part in chunks) and (timed or name != "seconds"):
-            columns[name] = np.concatenate([part[name] for part in chunks])
-    return columns
-
-
-def _values(name: str, values: Iterable[Any]) -> list[Any]:
-    if name not in SWEPT:
-        raise ValueError(f"cannot sweep {name!r}: choose from {', '.join(SWEPT)}")
-    listed = [] if isinstance(values, str) or not np.iterable(values) else list(values)
-    if not listed:
-        raise ValueError(f"over[{name!r}] must be a list of at least one value, not {values!r}")
-    return listed
+    done: list[Rows] = []
+    tasks = (task for point in points for task in chunks(point, chunk))
+    try:
+        with closing(execute(tasks, executor, done)) as steps:
+            for _ in tqdm(steps, total=total, unit="chunk") if tqdm else steps:
+                pass
+        if callable(channels):
+            _warn_of_repeats(points, done)
+    except BaseException as error:
+        vars(error)["partial"] = _table(axes, points, done, timed)
+        raise
+    return _table(axes, points, done, timed)
 
 
-def _labels(values: tuple[Any, ...]) -> np.ndarray:
-    """One column entry for each value, even where the values are lists or arrays."""
-    plain = all(np.isscalar(value) for value in values)
-    return np.array(values) if plain else np.fromiter(values, object, len(values))
+def _table(axes: dict[str, list], points: list[Task], done: list[Rows], timed: bool) -> Rows:
+    def gather(name: str, kind: type) -> np.ndarray:
+        return np.concatenate([np.empty(0, kind), *(rows[name] for rows in done)])
+
+    table, point, stride = {}, gather("point", int), len(points)
+    for name, swept in axes.items():
+        stride //= len(swept)
+        table[name] = column(swept)[point // stride % len(swept)]
+    shared = set.intersection(*(set(point.scenario.parameters) for point in points))
+    crbs = {f"crb_{name}": float for name in points[0].scenario.parameters if name in shared}
+    kinds = {"draw": int, **SCORES, **crbs, **({"seconds": float} if timed else {})}
+    return table | {name: gather(name, kind) for name, kind in kinds.items()}
 
 
-def _block(scenario: Scenario, users: int) -> int:
-    """How many draws share one random stream. Whole blocks make a draw the same in any chunk."""
-    return max(min(2**16 // (scenario.tx.size * users), 50), 1)
-
-
-def _chunk(scenario: Scenario, users: int, options: dict[str, Any]) -> int:
-    if options.get("method") == "sdr":  # seconds a draw, and nothing to gain from a batch
-        return 1
-    width = users + scenario.sensing_streams + len(scenario.parameters)
-    size = CHUNK_ENTRIES // (max(scenario.tx.size, width) * width)
-    block = _block(scenario, users)
-    return min(size, 1000) // block * block or max(size, 1)
-
-
-def _run(task: _Task) -> dict[str, np.ndarray]:
-    H, first = task.channels, task.draws.start
-    if callable(H):
-        size = _block(task.scenario, task.users)
-        blocks = range(first // size, task.draws[-1] // size + 1)
-        streams = (np.random.default_rng([task.seed, block]) for block in blocks)
-        made = [H(task.scenario.tx.size, task.users, draws=size, rng=rng) for rng in streams]
-        H = np.concatenate(made)[first % size :][: len(task.draws)]
-    began = time.perf_counter()
-    design = solve(task.scenario, H, rng=task.seed, **task.options)
-    seconds = (time.perf_counter() - began) / len(H)
-    return {
-        "draw": np.array(task.draws),
-        **{name: getattr(design, name) for name in SCORES},
-        **{f"crb_{n}": design.crb[:, p, p].copy() for p, n in enumerate(task.scenario.parameters)},
-        "seconds": np.full(len(H), seconds),
-    }
+def _warn_of_repeats(points: list[Task], done: list[Rows]) -> None:
+    """Warn if every block of draws is the same, or half of the draws are. A few may be chance."""
+    digests = np.concatenate([rows["digest"] for rows in done]).reshape(len(points), -1)
+    for point, digest in zip(points, digests, strict=True):
+        different, n = len(np.unique(digest)), point.block
+        if 2 * different <= len(digest) or len(digest) > n and (digest[n:] == digest[:-n]).all():
+            return check.warn(
+                f"channels repeats itself: only {different} of the {len(digest)} draws differ. "
+                "It should take all its random numbers from the rng that it is given"
+            )

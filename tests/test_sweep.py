@@ -1,10 +1,14 @@
 """A sweep gives the numbers of `solve`, however it is chunked and wherever it runs."""
 
 import multiprocessing
+import threading
 import tracemalloc
-from concurrent.futures import ProcessPoolExecutor
+from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 from dataclasses import replace
+from functools import partial
+from multiprocessing.pool import ThreadPool
 
+import numpy as np
 import pandas as pd
 import pytest
 from cases import PAPER
@@ -18,6 +22,17 @@ OVER = {"delta": [1e-3, 0.1], "users": [2, 5], "power": [3.0]}
 
 def table(**options):
     return pd.DataFrame(isac.sweep(PAPER, OVER, **{"draws": 70, "starts": 2, **options}))
+
+
+def check_limits_on(executor):
+    """Limits, and a refusal with its finished rows, make the trip to a worker and back."""
+    over, options = {"min_sinr": [[1, 2, 1, 2], 1e6]}, {"solver": isac.minimize_crb, "draws": 2}
+    here = pd.DataFrame(isac.sweep(PAPER, over, **options))
+    there = pd.DataFrame(isac.sweep(PAPER, over, executor=executor, **options))
+    pd.testing.assert_frame_equal(there, here, check_exact=True)
+    with pytest.raises(ValueError, match="at min_sinr=1e.06") as caught:
+        isac.sweep(PAPER, over, executor=executor, infeasible="raise", **options)
+    assert caught.value.partial["crb_trace"].tolist() == here.crb_trace[:2].tolist()
 
 
 @pytest.fixture(scope="module")
@@ -42,14 +57,29 @@ def test_neither_chunks_nor_the_number_of_draws_change_a_draw(serial):
 def test_a_process_pool_gives_the_serial_numbers(serial):
     with ProcessPoolExecutor(2, multiprocessing.get_context("spawn")) as pool:
         pd.testing.assert_frame_equal(table(executor=pool, chunk=40), serial, check_exact=True)
+        check_limits_on(pool)
 
 
 def test_a_dask_cluster_gives_the_serial_numbers(serial):
     local = {"host": "127.0.0.1", "dashboard_address": None}
     with LocalCluster(n_workers=2, threads_per_worker=1, **local) as cluster:
         with Client(cluster) as client:
-            remote = table(executor=client.get_executor(), chunk=40)
-    pd.testing.assert_frame_equal(remote, serial, check_exact=True)
+            for executor in (client, client.get_executor()):
+                remote = table(executor=executor, chunk=40)
+                pd.testing.assert_frame_equal(remote, serial, check_exact=True)
+            check_limits_on(client)
+
+
+def test_a_pool_that_only_maps_gives_the_serial_numbers(serial):
+    with ThreadPool(1) as pool:
+        pd.testing.assert_frame_equal(table(executor=pool), serial, check_exact=True)
+
+
+@pytest.mark.parametrize("name", ["channels", "init"])
+def test_a_lambda_on_a_process_pool_is_refused(name):
+    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
+        with pytest.raises(ValueError, match=f"{name} cannot be sent.*functools.partial"):
+            isac.sweep(PAPER, {}, executor=pool, **{name: lambda *a, **k: None})
 
 
 def test_given_channels_match_solve():
@@ -67,6 +97,161 @@ def test_targets_can_be_swept():
     rows = pd.DataFrame(isac.sweep(PAPER, {"targets": [one, two]}, draws=2))
     assert rows.targets.tolist() == [one, one, two, two]
     assert "crb_azimuth[0]" in rows
+
+
+def test_seeds_give_the_channels_that_they_always_did():
+    seed = np.random.default_rng(5).integers(2**63)
+    H = np.vstack([isac.rayleigh(16, 4, 50, np.random.default_rng([seed, i])) for i in (0, 1)])
+    columns = isac.sweep(PAPER, {}, draws=53, rng=5, starts=1)
+    assert_allclose(columns["objective"], isac.solve(PAPER, H[:53], starts=1).objective)
+
+
+def test_a_start_for_each_draw_follows_its_chunk():
+    H = isac.rayleigh(16, 4, 5, rng=0)
+    columns = isac.sweep(PAPER, {}, channels=H, init=isac.zf(H, 10), chunk=2, draws=4)
+    assert_allclose(columns["objective"], isac.solve(PAPER, H[:4], init=isac.zf).objective)
+
+
+def echo(azimuth, names=("re", "im")):
+    G = np.outer(PAPER.rx.steering(azimuth), PAPER.tx.steering(azimuth).conj())
+    return isac.Echo([G, 1j * G], names)
+
+
+@pytest.mark.parametrize(
+    ("name", "values"),  # in falling order
+    [
+        ("tx", [isac.ula(16), isac.ula(8)]),
+        ("targets", [[isac.Target(0.2), isac.Target(0.7)], (isac.Target(0.2),), [isac.Target()]]),
+        ("comm_noise", [[1, 10, 1, 1], np.array([1.0, 2, 3, 4]), 2.0]),
+        ("rate_weights", [[2, 1, 1, 1], None]),
+        ("init", [isac.zf, isac.mrt, None]),
+        ("min_sinr", [[1, 2, 1, 1], 2, None]),
+        ("echo", sorted([echo(0.1), echo(0.4)], reverse=True)),
+    ],
+)
+def test_any_setting_groups_sorts_and_prints(name, values):
+    rows = pd.DataFrame(isac.sweep(PAPER, {name: values}, draws=2))
+    assert rows[name].tolist()[::2] == values
+    means = rows.groupby(name).objective.mean()
+    assert list(means.index) == rows.sort_values(name)[name].tolist()[::2] == values[::-1]
+    assert rows.pivot(index="draw", columns=name, values="objective").shape == (2, len(values))
+    assert len(rows.groupby([name, "draw"]).size()) == len(rows)
+    assert max(map(len, [*means.to_string().splitlines(), *map(str, rows[name])])) < 50
+
+
+@pytest.mark.parametrize("model", [isac.line_of_sight, partial(isac.rician, zenith=1.2)])
+def test_a_channel_model_gets_each_points_array_unless_it_has_its_own(model):
+    arrays = [isac.upa(4, 4), isac.ula(16, spacing=0.3)]
+
+    def rates(arrays, channels):
+        return isac.sweep(PAPER, {"tx": arrays}, draws=2, channels=channels)["sum_rate"].tolist()
+
+    each = [rate for tx in arrays for rate in rates([tx], partial(model, array=tx))]
+    assert rates(arrays, model) == each
+    fixed = rates(arrays, partial(model, array=arrays[0]))
+    assert fixed[:2] == each[:2] and fixed[2:] != each[2:]
+
+
+@pytest.mark.parametrize(
+    ("channels", "message"),
+    [
+        (lambda n, users, draws, rng: isac.rayleigh(n, 4, draws, rng), r"\(50, 16, 4\) at users=3"),
+        (lambda n, users, draws, rng: isac.rayleigh(n, users, 7, rng), r"\(7, 16, 3\)"),
+        (lambda n, users, draws, rng: isac.rayleigh(n, users, rng=rng), r"shape \(16, 3\)"),
+        (lambda n, users, draws, rng: isac.rayleigh(8, users, draws, rng), r"\(50, 8, 3\)"),
+        (lambda n, users, draws, rng: None, "result of channels must hold numbers"),
+        (lambda n, users: None, "must take .*draws=, rng="),
+    ],
+)
+def test_a_channel_function_of_the_wrong_shape_is_refused(channels, message):
+    with pytest.raises(ValueError, match=message):
+        isac.sweep(PAPER, {"users": [3]}, channels=channels)
+
+
+@pytest.mark.parametrize(("draws", "different"), [(60, 50), (5, 1)])
+def test_repeated_draws_warn_once(draws, different):
+    def seeded(n, users, draws, rng):
+        return np.resize(isac.rayleigh(n, users, different, rng=0), (draws, n, users))
+
+    with pytest.warns(RuntimeWarning, match=f"only {different} of the {draws} draws") as caught:
+        isac.sweep(PAPER, {"delta": [0.1, 1]}, channels=seeded, draws=draws, chunk=25)
+    assert len(caught) == 1
+
+
+@pytest.mark.parametrize("kind", [OSError, KeyboardInterrupt])
+@pytest.mark.parametrize("threads", [False, True])
+@pytest.mark.parametrize("bad", [2, 4])
+def test_an_exception_carries_the_finished_rows(kind, threads, bad):
+    error, over = kind("stop"), {"users": [2, 3, 4], "tx": [isac.ula(8)]}
+
+    def channels(n, users, draws, rng):
+        if users >= bad:
+            raise error
+        return isac.rayleigh(n, users, draws, rng)
+
+    with ThreadPoolExecutor(1) as pool, pytest.raises(kind) as caught:
+        isac.sweep(PAPER, over, draws=2, channels=channels, executor=pool if threads else None)
+    whole = pd.DataFrame(isac.sweep(PAPER, over, draws=2))
+    assert caught.value is error
+    pd.testing.assert_frame_equal(pd.DataFrame(error.partial), whole[whole.users < bad])
+
+
+def test_an_executor_keeps_later_rows_and_drops_waiting_work():
+    started, stuck, release = [], threading.Event(), threading.Event()
+
+    def channels(n, users, draws, rng):
+        started.append(users)
+        if users == 1:  # fails once the other worker has finished 2 and begun 3
+            stuck.wait(60)
+            raise OSError
+        if users > 2:
+            stuck.set()
+            release.wait(60)
+        return isac.rayleigh(n, users, draws, rng)
+
+    with ThreadPoolExecutor(2) as pool:
+        with pytest.raises(OSError) as caught:
+            isac.sweep(PAPER, {"users": range(1, 9)}, draws=1, channels=channels, executor=pool)
+        release.set()
+    assert caught.value.partial["users"].tolist() == [2] and max(started) <= 4
+
+
+@pytest.mark.filterwarnings("ignore:the accuracy is met on paper")
+@pytest.mark.parametrize(
+    ("solver", "name", "values", "fixed"),
+    [
+        (isac.solve, "min_sinr", [1, [2, 1, 8, 1]], {"delta": 1e-3, "starts": 1}),
+        (isac.solve, "min_echo_snr", [1, 2], {}),
+        (isac.minimize_crb, "min_sinr", [1, 10], {"min_echo_snr": 0.5}),
+        (isac.maximize_rate, "degrees", [2, 3], {"min_sinr": 1}),
+        (isac.maximize_rate, "max_crb", [[2e-3, np.inf, np.inf]], {}),
+    ],
+)
+def test_any_solver_over_any_limit_gives_its_own_numbers(solver, name, values, fixed):
+    H = isac.rayleigh(16, 4, 2, rng=0)
+    columns = isac.sweep(PAPER, {name: values}, channels=H, solver=solver, **fixed)
+    designs = [solver(PAPER, H, **{name: value}, **fixed) for value in values]
+    assert columns["feasible"].all()
+    for score in ("sum_rate", "crb_trace"):
+        assert_allclose(columns[score], np.ravel([getattr(d, score) for d in designs]), rtol=1e-4)
+
+
+def test_fields_sweep_with_any_solver():
+    H, over = isac.rayleigh(16, 4, 1, rng=0), {"per_antenna": [False, True], "echo": [echo(0.2)]}
+    columns = isac.sweep(PAPER, over, channels=H, solver=partial(isac.minimize_crb, min_sinr=2))
+    own = replace(PAPER, targets=(), echo=echo(0.2), per_antenna=True)
+    assert_allclose(columns["crb_re"][1], isac.minimize_crb(own, H[0], 2).crb[0, 0], rtol=1e-4)
+    assert columns["crb_trace"][0] < columns["crb_trace"][1]
+
+
+def test_an_infeasible_draw_is_marked_or_named_by_its_number_in_the_sweep():
+    H = isac.rayleigh(16, 4, 5, rng=0) * np.array([1, 1, 1, 0.01, 1])[:, None, None]
+    options = {"channels": H, "chunk": 2}
+    columns = isac.sweep(PAPER, {"min_sinr": [1, 2]}, **options)
+    assert columns["feasible"].tolist() == [True, True, True, False, True] * 2
+    with pytest.raises(ValueError, match=r"^at min_sinr=2: .*draw 3\b") as caught:
+        isac.sweep(PAPER, {"min_sinr": [2]}, infeasible="raise", **options)
+    assert caught.value.partial["draw"].tolist() == [0, 1]
 
 
 def test_memory_is_bounded_by_the_chunk():
@@ -95,8 +280,34 @@ def test_progress_is_shown_only_on_request(capsys):
         ({"delta": [1, -1]}, {"channels": None}, "H must hold"),
         ({"delta": [1, -1]}, {"channels": lambda *a, **k: 1 / 0}, "delta must be zero"),
         ({"users": [9]}, {"channels": isac.rayleigh(16, 4, rng=0)}, "users is 9"),
+        (
+            {"targets": [[isac.Target(angle)] for angle in np.radians([0, 45, 90])]},
+            {},
+            r"at targets=\[0.1 at 90°\].*endfire",
+        ),
+        ({"users": [4, 3]}, {"comm_noise": [1, 1, 1, 2]}, "at users=3: comm_noise"),
+        ({"users": [4, 3]}, {"rate_weights": [1, 1, 1, 2]}, "at users=3: rate_weights"),
+        ({"users": [4, 3]}, {"min_sinr": [1, 1, 1, 2]}, "at users=3: min_sinr"),
+        ({"users": [4, 3]}, {"init": np.ones((16, 4))}, "at users=3: init"),
+        ({"users": [4, 1]}, {"rx": isac.ula(1)}, "at users=1: .*only 1 stream"),
+        ({"users": [4, 200]}, {"method": "sdr"}, "at users=200: too large"),
+        ({"users": [2, 3]}, {"channels": partial(isac.rician, azimuth=[0, 1])}, "at users=3"),
+        ({"tx": [PAPER.tx, isac.ula(8)]}, {"channels": np.ones((16, 4))}, r"at tx=ula\(8\)"),
+        ({"per_antenna": [0, 1]}, {"method": "sdr"}, "at per_antenna=1: "),
+        ({"echo": [echo(0, ["trace", "b"])]}, {}, "crb_trace is taken"),
+        ({"min_sinr": [1, -1]}, {}, "at min_sinr=-1: "),
+        ({"degrees": [1]}, {}, "solve takes no degrees.*maximize_rate"),
+        ({"delta": [1]}, {"solver": isac.minimize_crb, "min_sinr": 1}, "takes no delta"),
+        ({}, {"solver": isac.minimize_crb}, "needs min_sinr"),
+        ({}, {"solver": "minimize_crb"}, "solver must be one of"),
+        ({}, {"infeasible": "skip"}, "infeasible must be"),
+        ({}, {"draws": 10**9}, "rows.*above the limit"),
+        ({"delta": range(10**4), "power": range(10**4)}, {}, "points.*above the limit"),
+        ({}, {"executor": 4}, "executor must"),
+        ({}, {"timed": "no"}, "timed must"),
     ],
 )
 def test_bad_input_is_refused_before_any_work(over, options, message):
-    with pytest.raises(ValueError, match=message):
+    with pytest.raises(ValueError, match=message) as caught:
         isac.sweep(PAPER, over, **options)
+    assert not hasattr(caught.value, "partial")

@@ -1,0 +1,81 @@
+"""Columns of swept values that pandas can group, sort and print."""
+
+from collections.abc import Sequence
+from numbers import Real
+from typing import Any
+
+import numpy as np
+
+from .arrays import Array
+from .echo import Echo
+from .scenario import Target
+
+
+class Label:
+    """Stands for a value, and equals it: None, which a groupby would drop, or a function."""
+
+    def __init__(self, value: Any) -> None:
+        self.value = value
+
+    def __eq__(self, other: object) -> bool:
+        return bool(_plain(self) == _plain(other))
+
+    def __ne__(self, other: object) -> bool:
+        return not self == other
+
+    def __hash__(self) -> int:
+        return hash(_plain(self))
+
+    def __lt__(self, other: object) -> bool:
+        return _rank(self) < _rank(other)
+
+    def __gt__(self, other: object) -> bool:
+        return _rank(self) > _rank(other)
+
+    def __repr__(self) -> str:
+        return describe(self.value)
+
+
+class Labels(Label, tuple):
+    """Stands for a list or an array, as a tuple that equals it."""
+
+
+def column(values: Sequence[Any]) -> np.ndarray:
+    """One entry for each value, even where the values are lists or arrays."""
+    if all(np.isscalar(value) for value in values):
+        return np.array(values)
+    return np.fromiter(map(_label, values), object, len(values))
+
+
+def describe(value: Any) -> str:
+    """A few words for a value, for labels and messages."""
+    if _listed(value):
+        return f"[{', '.join(map(describe, value[:16]))}{', …' * (len(value) > 16)}]"
+    return f"{value:g}" if isinstance(value, float) else getattr(value, "__name__", str(value))
+
+
+def _listed(value: Any) -> bool:
+    return isinstance(value, list | tuple | range | np.ndarray) and getattr(value, "ndim", 1) > 0
+
+
+def _label(value: Any) -> Any:
+    if isinstance(value, np.ndarray):
+        value = value.tolist()
+    if np.isscalar(value) or isinstance(value, Array | Echo):
+        return value
+    return Labels(value) if _listed(value) else Label(value)
+
+
+def _plain(value: Any) -> Any:
+    value = value.value if isinstance(value, Label) else value
+    return tuple(map(_plain, value)) if _listed(value) else value
+
+
+def _rank(value: Any) -> tuple:
+    """None comes first, then numbers, then lists by their entries, then the rest by name."""
+    value = _plain(value)
+    if isinstance(value, tuple):
+        return 2, tuple(map(_rank, value))
+    if isinstance(value, Real | Target):
+        return 1, isinstance(value, Target), value
+    return (0,) if value is None else (3, describe(value))
