@@ -20,6 +20,7 @@ parts:
       - file: chapters/11_many_targets
       - file: chapters/12_estimation
       - file: chapters/13_certificates
+      - file: chapters/18_other_methods
       - file: chapters/14_own_channels
       - file: chapters/17_own_model
       - file: chapters/15_playground
