@@ -22,6 +22,7 @@ parts:
       - file: chapters/13_certificates
       - file: chapters/18_other_methods
       - file: chapters/14_own_channels
+      - file: chapters/16_specification
       - file: chapters/17_own_model
       - file: chapters/15_playground
   - caption: Appendices
