@@ -6,6 +6,7 @@ import platform
 import numpy as np
 import pandas as pd
 
+from . import scene
 from .race import GAP, SOLVERS, Case, headline, race
 from .scaling import growth, sweep_cost
 
@@ -51,6 +52,8 @@ def main() -> None:
         print(growth().to_string(float_format="{:.1f}".format))
         seconds, peak = sweep_cost(100_000)
         print(f"\nA sweep of 100,000 draws: {seconds:.1f} s, {peak / 1e6:.0f} MB at its peak")
+
+    scene.main()
 
 
 if __name__ == "__main__":

@@ -11,11 +11,14 @@ if TYPE_CHECKING:
 # the browser's style, layout and paint. Chromium delivers such events at the start of a frame.
 STOPWATCH = """() => {
   window.redraws = [];
+  window.wake = () => {};
+  let last;
   addEventListener("pointermove", (event) => {
-    if (!event.buttons) return;
+    const moved = last !== (last = `${event.x},${event.y}`);  // Chromium repeats some events
+    if (!event.buttons || !moved) return;
     const start = performance.now();
     const { port1, port2 } = new MessageChannel();
-    port1.onmessage = () => redraws.push(performance.now() - start);
+    port1.onmessage = () => wake(redraws.push(performance.now() - start));
     requestAnimationFrame(() => port2.postMessage(null));
   }, true);
 }"""
@@ -53,7 +56,7 @@ def drag_times(page: "Page", moves: int = 120) -> np.ndarray:
     for done, angle in enumerate(np.radians(np.linspace(-70, 70, moves)), 1):
         across, ahead = 0.6 * height * np.sin(angle), 0.6 * height * np.cos(angle)
         page.mouse.move(left + width / 2 + across, top + 0.9 * height - ahead)
-        page.wait_for_function("count => redraws.length >= count", arg=done)
+        page.evaluate("count => redraws.length >= count || new Promise((r) => (wake = r))", done)
         cpu.append(busy())
     return np.column_stack([page.evaluate("redraws"), np.diff(cpu)])
 

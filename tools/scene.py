@@ -30,5 +30,6 @@ if __name__ == "__main__":
     with browser.chromium() as chromium:
         tab = chromium.new_page(viewport={"width": 900, "height": 950}, device_scale_factor=2)
         open_scene(tab)
-        tab.wait_for_function("liveScenes[0].tradeoff.designs.length === 2 * Tradeoff.POINTS")
+        tab.wait_for_function("liveScenes[0].tradeoff.searched")
+        tab.evaluate("liveScenes[0].redraw()")
         tab.locator(".isac-scene").screenshot(path=ROOT / "docs" / "scene.png")

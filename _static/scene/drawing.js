@@ -7,6 +7,10 @@
 const Drawing = {
   NEAREST: 15, // metres
   FARTHEST: 100,
+  /** The directions that are drawn, closer together near broadside, where lobes are thin. */
+  ANGLES: Array.from({ length: 361 }, (_, i) => 60 * (i / 180 - 1) + 30 * (i / 180 - 1) ** 3),
+  /** @type {Matrix} Their steering vectors, kept until the number of antennas changes. */
+  steering: [],
 
   /** @type {(width: number, height: number) => Frame} */
   frame(width, height) {
@@ -31,8 +35,9 @@ const Drawing = {
 
   /** @type {(points: number[][], kind: string) => string} */
   line(points, kind) {
-    const list = points.map(([x, y]) => `${Math.round(10 * x) / 10},${Math.round(10 * y) / 10}`);
-    return `<polyline class="${kind}" points="${list.join(" ")}"/>`;
+    // Whole numbers are much quicker to write and to parse.
+    const list = points.map((p) => `${Math.round(10 * p[0])},${Math.round(10 * p[1])}`);
+    return `<polyline class="${kind}" transform="scale(0.1)" points="${list.join(" ")}"/>`;
   },
 
   /** @type {(at: number[], text: string, anchor?: string) => string} */
@@ -84,15 +89,21 @@ const Drawing = {
     });
     if (!W.length) return rays.join("");
 
-    const angles = Array.from({ length: 541 }, (_, i) => i / 3 - 90);
-    const steering = angles.map((degrees) => Model.steering(antennas, degrees));
-    const lobes = W.map((w) => steering.map((a) => Math.hypot(...Algebra.dot(a, w))));
-    const total = angles.map((_, i) => Math.hypot(...lobes.map((lobe) => lobe[i])));
-    const metres = (0.97 * Drawing.FARTHEST) / Math.max(...total);
-    /** @type {(lobe: number[], kind: string) => string} */
-    const outline = (lobe, kind) => {
-      const edge = angles.map((degrees, i) =>
-        Drawing.pixel(frame, { degrees, metres: metres * lobe[i] }),
+    if (Drawing.steering[0]?.length !== 2 * antennas) {
+      Drawing.steering = Drawing.ANGLES.map((degrees) => Model.steering(antennas, degrees));
+    }
+    const lobes = W.map((w) =>
+      Drawing.steering.map((a) => {
+        const z = Algebra.dot(a, w);
+        return z[0] * z[0] + z[1] * z[1];
+      }),
+    );
+    const total = Drawing.ANGLES.map((_, i) => lobes.reduce((sum, lobe) => sum + lobe[i], 0));
+    const metres = (0.97 * Drawing.FARTHEST) / Math.sqrt(Math.max(...total));
+    /** @type {(powers: number[], kind: string) => string} */
+    const outline = (powers, kind) => {
+      const edge = Drawing.ANGLES.map((degrees, i) =>
+        Drawing.pixel(frame, { degrees, metres: metres * Math.sqrt(powers[i]) }),
       );
       return Drawing.line([[frame.x, frame.y], ...edge, [frame.x, frame.y]], kind);
     };

@@ -54,13 +54,13 @@ class LiveScene {
           <svg class="tradeoff" role="img" aria-label="The root CRB against the sum rate"></svg>
         </div>
       </div>
-      <div class="row stepper" ${steps ? "" : "hidden"}>
+      <div class="actions stepper" ${steps ? "" : "hidden"}>
         <label class="switch"><input type="checkbox" name="sgpi" autocomplete="off">
           Step through SGPI</label>
         ${button("back", "‹", "Previous iteration")}${button("forward", "›", "Next iteration")}
         ${slider("iteration", "Iteration", [0, 100])}
       </div>
-      <div class="row">
+      <div class="actions">
         ${button("add", "Add a user")}${button("remove", "Remove a user")}
         ${button("reset", "Reset")}${button("copy", "Copy as Python")}
       </div>
@@ -80,7 +80,11 @@ class LiveScene {
     /** @type {HTMLElement[]} The target's marker, then the users'. */
     this.markers = [];
     this.frame = Drawing.frame(0, 0);
-    this.tradeoff = new Tradeoff(() => this.request());
+    this.tradeoff = new Tradeoff(
+      () => this.root.matches(":active"),
+      () => this.request(),
+    );
+    this.ground = "";
     this.pending = false;
     this.listen();
     this.load(this.scene);
@@ -276,7 +280,8 @@ class LiveScene {
     };
 
     this.frame = Drawing.frame(map.width, map.height);
-    this.part(".ground").innerHTML = Drawing.ground(this.frame, scene.antennas);
+    const ground = Drawing.ground(this.frame, scene.antennas);
+    if (ground !== this.ground) this.part(".ground").innerHTML = this.ground = ground;
     this.part(".beams").innerHTML = Drawing.beams(this.frame, scene, design?.W ?? []);
     this.part(".bars").innerHTML = design ? Drawing.bars(design.rates) : "";
     this.part(".tradeoff").innerHTML = design
@@ -293,7 +298,7 @@ class LiveScene {
     write(".bound b", design ? Words.angle(design.degrees) : "–");
     write(
       ".bound span",
-      design ? `echo SNR ${Words.decibels(design.echo)} dB`.replace("-", "−") : "no bound",
+      design ? `echo at ${Words.decibels(design.echo)} dB`.replace("-", "−") : "no bound",
     );
     write(".remark", remark);
     write(".python", design ? Words.python(scene, this.iteration) : `# ${remark}`);

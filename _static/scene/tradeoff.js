@@ -7,11 +7,16 @@ class Tradeoff {
   static RANGE = [-8, -2];
   static POINTS = 19;
 
-  /** @param {() => void} improved called when the whole curve has been searched */
-  constructor(improved) {
+  /**
+   * @param {() => boolean} busy whether the reader is in the middle of a drag
+   * @param {() => void} improved called when the whole curve has been searched
+   */
+  constructor(busy, improved) {
+    this.busy = busy;
     this.improved = improved;
     /** @type {Design[]} */
     this.designs = [];
+    this.searched = false;
     this.key = "";
     this.timer = 0;
   }
@@ -26,13 +31,15 @@ class Tradeoff {
       ...JSON.parse(key),
       delta: 10 ** (low + ((high - low) * i) / (Tradeoff.POINTS - 1)),
     }));
-    this.designs = scenes.map((each) => Solver.solve(each, false));
+    this.designs = scenes.filter((_, i) => i % 2 === 0).map((each) => Solver.solve(each, false));
+    this.searched = false;
 
     const improve = () => {
-      // one weight at a time, so that input can get in between
-      this.designs.push(Solver.solve(scenes.pop()));
-      if (scenes.length) this.timer = setTimeout(improve);
-      else this.improved();
+      // One weight at a time, so that input can get in between.
+      if (!this.busy()) this.designs.push(Solver.solve(scenes.pop()));
+      this.searched = !scenes.length;
+      if (this.searched) this.improved();
+      else this.timer = setTimeout(improve, this.busy() ? 150 : 0);
     };
     clearTimeout(this.timer);
     this.timer = setTimeout(improve, 150);
