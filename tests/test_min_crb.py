@@ -29,6 +29,7 @@ CASES = {
     "per user": (replace(PAPER, comm_noise=[0.1, 1, 2]), H3, [100, 0, 3]),
     "watts": (replace(PAPER, power=0.01, comm_noise=1e-15), 1e-6 * H3, 10),
     "60 dB": (replace(PAPER, power=1e6), H3, 1e6),
+    "60 dB, one floor free": (replace(PAPER, power=1e6), isac.rayleigh(16, 4, 10, 1)[4], 1e6),
     "tiny demand": (PAPER, H3, 1e-6),
     "targets": (replace(PAPER, targets=TARGETS, sensing_streams=2), H3[:, :1], 20),
     "planar": (replace(PAPER, tx=isac.upa(4, 4), targets=[isac.Target(0.2, 0.1, 1.2)]), H3, 10),

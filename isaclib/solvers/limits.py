@@ -156,6 +156,13 @@ class Priced(Problem):
         scale = point.scale + np.abs(penalty) + 2 * u.sum(axis=1)
         return point._replace(objective=point.objective - penalty, scale=scale, price=price, Q=Q)
 
+    def harm(self, point: Point) -> Real:
+        """A floor with no price still counts a little: at high SNR a careless step breaks it."""
+        k, price = self.limits.users, point.price.copy()
+        near = self.limits.sinr / np.maximum(point.xi[:, k], self.limits.sinr)
+        price[:, k] = np.maximum(price[:, k], 0.01 * near * point.scale[:, None] / len(k))
+        return price * point.beta
+
     def walls(self, X: Complex) -> Complex | None:
         """The gradient of each slack whose price is positive, times √(2ρ)."""
         point, limits, k = super().at(X), self.limits, self.limits.users

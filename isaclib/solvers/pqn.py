@@ -35,7 +35,7 @@ def measure(problem: Problem, X: Complex) -> State:
     point = problem.at(X)
     gradient = problem.gradient(X, point)
     mu = problem.budget.dot(X, gradient)
-    harm = point.price * point.beta
+    harm = problem.harm(point)
     return State(X, point.objective, point.scale, gradient - mu * X, mu, point.xi, harm, point.Q)
 
 

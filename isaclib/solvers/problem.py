@@ -126,6 +126,10 @@ class Problem:
         diagonal[...] = point.Z.diagonal(0, 1, 2) * (point.price / (point.d * (1 + point.xi)))
         return self.budget.add(self.H @ C, point.Q @ point.Y)
 
+    def harm(self, point: Point) -> Real:
+        """The price of interference at each user, δβₖ, for the model of the curvature."""
+        return point.price * point.beta
+
     def walls(self, X: Complex) -> Complex | None:
         """Directions w, (·, draws, n, columns), in which f has a further curvature -wwᵀ."""
         return None

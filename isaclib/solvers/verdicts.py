@@ -87,7 +87,7 @@ def refusal(problem: Problem, limits: Limits, run: Run, proved: bool, power: flo
     if share > 1 + 1e-12:
         return (
             f"{floors}: it is proved out of reach, as it needs a power of {share * power:.6g}, "
-            f"{10 * np.log10(share):.2f} dB above the budget of {power:.6g}. "
+            f"{10 * np.log10(share):.3g} dB above the budget of {power:.6g}. "
             "Raise the power or lower min_sinr, which is linear and not in dB"
         )
     if ratios.min() < 1:
