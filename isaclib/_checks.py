@@ -115,9 +115,12 @@ def radians(name: str, value: ArrayLike, limit: float) -> Real:
     """Return angles that lie within ±`limit`."""
     angles = numbers(name, value)
     if (np.abs(angles) > limit * (1 + 1e-6)).any():
+        worst, cure = angles.flat[np.abs(angles).argmax()], "It looks like degrees:"
+        if limit < abs(worst) <= 2 * limit:
+            cure = "Bring it into that range or, if it is in degrees,"
         raise ValueError(
-            f"{name} reaches {angles.flat[np.abs(angles).argmax()]:g}, outside ±{limit:.4f} "
-            "radians. It looks like degrees: convert it with np.deg2rad"
+            f"{name} reaches {worst:g}, outside ±{limit:.4f} radians. {cure} convert it with "
+            "np.deg2rad"
         )
     return angles
 

@@ -1,6 +1,7 @@
 """Checks of what the solvers are given, and the methods that can be asked for."""
 
 import inspect
+import math
 from collections.abc import Callable
 from typing import Any
 
@@ -38,8 +39,8 @@ def batch(scenario: Scenario, H: ArrayLike, delta: ArrayLike) -> tuple[Complex, 
             f"delta {delta.shape} does not broadcast against the draws of H {H.shape[:-2]}: "
             "for every delta on every draw, pass delta[:, None]"
         ) from None
-    entries = np.prod(shape, dtype=float) * H.shape[-2] * (H.shape[-1] + scenario.sensing_streams)
-    check.count("the number of entries in all the beams", int(entries), most=MAX_ENTRIES)
+    entries = math.prod(shape) * H.shape[-2] * (H.shape[-1] + scenario.sensing_streams)
+    check.count("the number of entries in all the beams", entries, most=MAX_ENTRIES)
     return H, delta, shape
 
 

@@ -1,6 +1,5 @@
 """`solve`: run a method from its starts, on a block of draws at a time."""
 
-import inspect
 from collections.abc import Callable
 from copy import deepcopy
 from functools import partial
@@ -14,17 +13,16 @@ from .._types import Complex, Seed
 from ..design import Design
 from ..fisher import sensing_model
 from ..scenario import Scenario
-from . import multipliers, pqn, search, verdicts
+from . import finish, multipliers, search, verdicts
 from .arguments import METHODS, batch, check_method, checked_init, flatten
 from .lifted import require_small
-from .limits import Limits, Priced, make_limits
-from .problem import Problem, Run, join, reduce
-from .proofs import contradict, rates_only
+from .limits import Priced, make_limits
+from .problem import join, reduce
+from .proofs import rates_only
 from .score import assemble, score
 from .starts import first_start, given_start, require_enough_streams
 
 BLOCK_ENTRIES = 2**14  # draws × streams² in a block
-ROUGH = 1e-4  # a `tol` this loose asks for an early stop, which is not audited
 Init = ArrayLike | Callable[[Complex, float], Complex] | None
 
 
@@ -116,10 +114,8 @@ def optimise(
     """Solve for a `goal`: "both" terms of the objective, the "rate", or a proved least "crb"."""
     H, delta, shape = batch(scenario, H, delta)
     check.choice("infeasible", infeasible, ("raise", "mark"))
-    limits, streams = (
-        make_limits(scenario, H.shape[-1], **demands),
-        H.shape[-1] + scenario.sensing_streams,
-    )
+    limits = make_limits(scenario, H.shape[-1], **demands)
+    streams = H.shape[-1] + scenario.sensing_streams
     if goal == "crb" and callable(method):  # the relaxation, which brings its own floor
         climb: search.Climb = partial(method, limits)
     else:
@@ -135,7 +131,7 @@ def optimise(
     generator = np.random.default_rng(rng) if starts and starts > 1 else None
     searches = method == "pqn" and starts is None and init is None
 
-    H, deltas, runs, scores = flatten(H, shape), np.broadcast_to(delta, shape).ravel(), [], []
+    H, deltas, runs, scores = flatten(H, shape), np.full(shape, delta).ravel(), [], []
     size = max(BLOCK_ENTRIES // streams**2, 8)
     if scenario.per_antenna:
         size = min(size, max(16 * BLOCK_ENTRIES // scenario.tx.size**2, 1))
@@ -148,85 +144,25 @@ def optimise(
         if starts and generator is not None:  # every block gets the same random numbers
             luck = deepcopy(generator) if block.stop < len(H) else generator
             best = search.restarts(problem, limits, climb, best, starts - 1, luck)
-        if method in METHODS.keys() - {"pqn"} and options.get("stop") != "absolute":
-            best = _audit(problem, best, method, options)
-        best, feasible, proved = _finish(problem, limits, climb, best, goal, searches)
-        if infeasible == "raise" and not feasible.all():
-            i = np.array([feasible.argmin()])
-            why = verdicts.refusal(
-                problem.take(i), limits, best.take(i), proved[i[0]], scenario.power
-            )
+        if method != "pqn" and goal == "both":
+            best = finish.audit(problem, best, method, options)
+        best, point, met, proved = finish.finish(
+            problem, limits, climb if searches else None, best, certified=goal == "crb"
+        )
+        if infeasible == "raise" and not met.all():
+            i, power = np.array([met.argmin()]), scenario.power
+            why = verdicts.refusal(problem.take(i), limits, best.take(i), proved[i[0]], power)
             where = check.where(np.arange(len(H)).reshape(shape) == first + i[0])
             cure = '; infeasible="mark" keeps the other draws' * bool(shape)
             raise ValueError(why.replace("{where}", where) + cure)
-        priced = Priced.after(problem, limits, best)
-        runs.append(best._replace(converged=best.converged & feasible))
-        scores.append(
-            score(
-                full, basis @ best.X[..., :streams], best.X, 0, None if priced is full else priced
-            )
-        )
-        scores[-1]["feasible"] = feasible
+        priced = Priced.after(problem, limits, best).at(best.X) if limits.names else point
+        point = point if problem is full else full.at(best.X)
+        runs.append(best)
+        W = basis @ best.X[..., :streams]
+        scores.append(score(full, W, best.X, point, priced) | {"feasible": met})
 
     run = join(runs)
     design = assemble(scores, run, delta, shape)
     if (short := np.ravel(design.feasible) & ~run.converged).any():
-        _warn(method, run.floor, np.ravel(design.crb_trace), short)
+        finish.warn(method, run.floor, np.ravel(design.crb_trace), short)
     return design
-
-
-def _finish(
-    problem: Problem, limits: Limits, climb: search.Climb, best: Run, goal: str, searches: bool
-) -> tuple[Run, np.ndarray, np.ndarray]:
-    """Search where that may help. Return the run, where it meets the limits, and where none can."""
-    met, proved = np.ones(len(best.X), bool), np.zeros(len(best.X), bool)
-    if limits.names:
-        best, proved = verdicts.rescue(problem, limits, best)
-        met = limits.met(problem.at(best.X))
-        if (doubt := ~met & ~proved).any():
-            wide, X, prices = verdicts.widened(problem.take(doubt), limits)
-            proved[doubt] = contradict(wide, limits, X, prices)
-    if goal == "crb":
-        floor = verdicts.certify(problem, limits, best) if best.floor is None else best.floor
-        best = best._replace(floor=None)
-        risky = -problem.at(best.X).objective > floor * (1 + verdicts.OPTIMAL)
-    elif searches:
-        risky = search.risk(Priced.after(problem, limits, best), best.X) > search.RISK
-    if searches:
-        best = search.search(
-            problem, limits, climb, best, np.where(met, risky & best.converged, ~proved)
-        )
-    if limits.names or goal == "crb":
-        point = problem.at(best.X)
-        met = limits.met(point)
-    if goal == "crb":
-        best = best._replace(
-            floor=floor, converged=-point.objective <= floor * (1 + verdicts.OPTIMAL)
-        )
-    return best, met, proved
-
-
-def _audit(problem: Problem, run: Run, method: str, options: dict[str, Any]) -> Run:
-    """Mark as not converged the draws that only crawl, which a small last step cannot tell."""
-    tol = options.get("tol", inspect.signature(METHODS[method]).parameters["tol"].default)
-    if tol >= ROUGH:
-        return run
-    point, further = problem.at(run.X), pqn.run(problem, run.X, 1e-6, max_iterations=50)
-    gain = problem.at(further.X).objective - point.objective
-    return run._replace(converged=run.converged & (gain <= max(3e-4, tol**0.5) * point.scale))
-
-
-def _warn(method: Any, floor: np.ndarray | None, trace: np.ndarray, short: np.ndarray) -> None:
-    draws = f"{short.sum()} of {len(short)} draws"
-    if floor is None:
-        other = ', lower tol, or use method="pqn"' if method != "pqn" else " or tol"
-        check.warn(
-            f"{method} stopped before it converged on {draws}, and returns the best beams that it "
-            f"found: raise max_iterations{other}"
-        )
-    else:
-        check.warn(
-            f"minimize_crb meets its limits, but on {draws} its CRB is not proved the least: the "
-            f"least may be {np.max(1 - floor[short].clip(0) / trace[short]):.2%} lower. More "
-            "sensing_streams make the relaxation exact"
-        )

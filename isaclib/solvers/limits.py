@@ -5,8 +5,8 @@ asked, so that units drop out. Its price uᵢ = max(aᵢ - ρ slackᵢ, 0) adds 
 rate, or to Q. Nothing else about the problem changes.
 """
 
-from dataclasses import dataclass, fields, replace
-from typing import NamedTuple, Self
+from dataclasses import dataclass, fields
+from typing import ClassVar, NamedTuple, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -42,6 +42,8 @@ class Limits(NamedTuple):
 
     def met(self, point: Point) -> np.ndarray:
         """Whether each draw meets them all, up to rounding."""
+        if not self.names:
+            return np.ones(len(point.xi), bool)
         return (self.slack(point) >= -1e-14).all(axis=1)
 
     def split(self, prices: Real) -> tuple[Real, Real, Real]:
@@ -63,6 +65,8 @@ def make_limits(
     max_crb: ArrayLike | None = None,
 ) -> Limits:
     """Check the limits, and keep those that ask for something."""
+    if min_sinr is None and min_echo_snr is None and degrees is None and max_crb is None:
+        return Limits(np.zeros(0, int), np.zeros(0), np.zeros((0, 0)), np.zeros((0, 0)), ())
     sensing, parameters = sensing_model(scenario), scenario.parameters
     sinr = check.each("min_sinr", 0 if min_sinr is None else min_sinr, users, "users")
     names = [f"min_sinr of user {k}" for k in np.flatnonzero(sinr)]
@@ -113,6 +117,7 @@ class Priced(Problem):
     a: Real  # (draws, limits): the prices at zero slack
     rho: Real  # (draws, 1): how fast they rise as the slack falls
     inside: Real  # (draws, 1): the slack to aim at
+    BY_DRAW: ClassVar = (*Problem.BY_DRAW, "a", "rho", "inside")
 
     @classmethod
     def of(cls, problem: Problem, limits: Limits, a: Real, rho: Real, inside: Real) -> Self:
@@ -128,11 +133,6 @@ class Priced(Problem):
         point = problem.at(run.X)
         rho = (point.scale + run.prices.sum(axis=1))[:, None] + 1e-100
         return cls.of(problem, limits, run.prices, rho, 0 * rho)
-
-    def take(self, draws: np.ndarray | slice) -> Self:
-        """The same problem on some of the draws."""
-        some = {name: getattr(self, name)[draws] for name in ("a", "rho", "inside")}
-        return replace(super().take(draws), **some)
 
     def rise(self, slack: Real) -> Real:
         """u - a."""

@@ -8,7 +8,7 @@ A limit on each antenna breaks that argument, and U is then the identity.
 
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any, NamedTuple, Self
+from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
 
@@ -88,6 +88,7 @@ class Problem:
     sensing: Sensing
     streams: int
     budget: Sphere | Antennas
+    BY_DRAW: ClassVar = ("H", "Hh", "delta")
 
     @property
     def r(self) -> int:
@@ -101,7 +102,8 @@ class Problem:
 
     def take(self, draws: np.ndarray | slice) -> Self:
         """The same problem on some of the draws."""
-        return replace(self, H=self.H[draws], Hh=self.Hh[draws], delta=self.delta[draws])
+        some = {name: vars(self)[name][draws] for name in self.BY_DRAW}
+        return replace(self, **some)
 
     def at(self, X: Complex) -> Point:
         """Evaluate the objective."""

@@ -11,7 +11,7 @@ from ..design import Design
 from ..scenario import Scenario
 from .arguments import batch, flatten
 from .budget import inner, project
-from .problem import Problem, Run, reduce
+from .problem import Point, Problem, Run, reduce
 
 
 def evaluate(scenario: Scenario, H: ArrayLike, W: ArrayLike, delta: ArrayLike = 0.01) -> Design:
@@ -49,25 +49,28 @@ def evaluate(scenario: Scenario, H: ArrayLike, W: ArrayLike, delta: ArrayLike = 
     outside, used = inner(rest, rest) / scenario.power, problem.budget.dot(W, W) / scenario.power
     if scenario.per_antenna:
         X = np.dstack([X, np.sqrt(np.maximum(1 - used, 0) / scenario.tx.size)])
-    scores = score(problem, W, X, outside) | {"feasible": (used <= 1 + 1e-9).all(axis=(1, 2))}
+    point = problem.at(X)
+    scores = score(problem, W, X, point, point, outside) | {
+        "feasible": (used <= 1 + 1e-9).all(axis=(1, 2))
+    }
     return assemble([scores], Run(X, np.zeros(len(X), int), np.ones(len(X), bool)), delta, shape)
 
 
 def score(
-    problem: Problem, W: Complex, X: Complex, outside: Real | int = 0, priced: Problem | None = None
+    problem: Problem, W: Complex, X: Complex, point: Point, priced: Point, outside: Real | int = 0
 ) -> dict[str, Real]:
     """Judge beams W that are X in the subspace, with a power `outside`·P beyond.
 
-    `priced` is the problem whose gradient should vanish, if limits make that another one.
+    `point` is the problem at X, and `priced` the same with the prices of any limits.
     """
-    point, sensing, dot = problem.at(X), problem.sensing, problem.budget.dot
+    sensing, dot = problem.sensing, problem.budget.dot
     blind = sensing.singular(point.Y, point.inverse)
     rates = np.log1p(point.xi)
     trace = np.where(blind, np.inf, np.einsum("bpp->b", sensing.weight @ point.inverse))
     crb = sensing.B @ point.inverse @ sensing.B.T
     crb[blind] = np.inf
     with np.errstate(all="ignore"):  # a blind draw has no gradient, and gets 1 below
-        gradient = project((priced or problem).gradient(X, priced.at(X) if priced else point))
+        gradient = project(problem.gradient(X, priced))
         mu = dot(X, gradient) / (dot(X, X) + outside)
         slope = gradient - mu * X
         sine = np.sqrt(inner(slope, slope) + mu[:, :1] ** 2 * outside).ravel()
@@ -78,15 +81,16 @@ def score(
         "rates": rates,
         "crb": crb,
         "crb_trace": trace,
-        "stationarity": np.where(blind & (priced is None), 1.0, np.nan_to_num(sine)),
+        "stationarity": np.where(blind & priced.Q.any(axis=(1, 2)), 1.0, np.fmax(sine, 0)),
     }
 
 
 def assemble(scores: list[dict[str, Real]], run: Run, delta: Real, shape: tuple) -> Design:
     """Put the blocks together, and give each field the leading axes of H."""
     fields = {name: np.concatenate([part[name] for part in scores]) for name in scores[0]}
-    kept = run._replace(prices=None, floor=None)._asdict().items()
-    fields |= {name: a for name, a in kept if name != "X" and a is not None}
+    for name in ("iterations", "converged", "history", "inner_history"):
+        if getattr(run, name) is not None:
+            fields[name] = getattr(run, name)
     shaped: dict[str, Any] = {
         name: a.reshape(shape + a.shape[1:])[()] for name, a in fields.items()
     }

@@ -1,6 +1,6 @@
 """Further climbs from other starts, since each ends at a local optimum.
 
-The optima differ in who is served, and in which beam lights the target. `risk` picks the draws on
+The optima differ in who is served, and in which beam lights the target. `risky` picks the draws on
 which another choice might be better, and `search` tries the neighbouring choices on those.
 """
 
@@ -12,13 +12,14 @@ from .._types import Complex, Real
 from ..rates import regularised_inverse
 from .budget import inner
 from .limits import Limits, Priced
-from .problem import Problem, Run
+from .problem import Point, Problem, Run
 from .starts import blend, generic, restart, served
 
-RISK = 0.5  # a draw is risky if dropping a user would give the others this share of its worth
+GAIN = 0.6  # a draw is risky if dropping a user would give the others this share of its worth,
+LOSS = 0.5  # or if the others cost a user this share of its rate
 MOVES = 80  # other sets of users that a round ranks by their starts
 LAMPS = 12  # ways of lighting the targets that it ranks
-CLIMBS = (3, 2)  # how many of each it climbs from
+CLIMBS = (5, 2)  # how many of each it climbs from
 ROUNDS = 8
 CHUNK_ENTRIES = 2**16  # in the starts that are ranked at once
 
@@ -42,38 +43,46 @@ def restarts(
     return best
 
 
-def risk(problem: Problem, X: Complex) -> Real:
-    """The most that dropping one user would give the other users and the targets, over its worth.
+def risky(problem: Problem, point: Point) -> np.ndarray:
+    """Whether some user is worth nearly as much gone as served.
 
     With C = (I + GᴴG)⁻¹, a linear receiver gives column j of G the rate -log Cⱼⱼ, which rises by
     -log(1 - |Cⱼₖ|²/CⱼⱼCₖₖ) when column k leaves. Each target is one more column, a strong one, and
     a neper of its gain is worth its share of tr F⁻¹. A user who is not served has no worth.
+
+    In a crowd no one user may matter that much, so what user k loses to all the other columns,
+    log Cₖₖ(1 + ‖gₖ‖²), is weighed too.
     """
-    point, a = problem.at(X), problem.sensing.steering
+    a = problem.sensing.steering
     (draws, n, users), targets = problem.H.shape, a.shape[1]
-    lit = problem.budget.add(np.zeros((draws, n, targets), complex), 10 * a)
-    G = np.dstack([problem.H / np.sqrt(users), lit])
-    C = np.abs(regularised_inverse(G.conj().mT @ G))
-    own = C.diagonal(0, 1, 2)
-    overlap = (
-        C[:, :users] ** 2 / (own[:, :users, None] * own[:, None]) * (1 - np.eye(users, len(C[0])))
-    )
-    sensing = np.repeat(inner(point.Y, point.Q @ point.Y)[:, 0] / targets, targets, axis=1)
-    prices = np.hstack([point.price, sensing])[:, None]
-    gain = np.vecdot(-np.log1p(-np.minimum(overlap, 1 - 1e-15)), prices)
-    gain[gain < 1e-3 * point.scale[:, None]] = 0  # users who barely meet cannot compete
-    return (gain / (point.price * np.log1p(point.xi) + 1e-100 * gain + 1e-300)).max(axis=1)
+    G = np.zeros((draws, n, users + targets), complex)
+    G[..., :users] = problem.H * users**-0.5
+    problem.budget.add(G[..., users:], 10 * a)
+    C = np.abs(regularised_inverse(gram := G.conj().mT @ G))
+    loss = point.price * np.log((C * (1 + gram.real)).diagonal(0, 1, 2)[:, :users] + 1e-300)
+    root = C.diagonal(0, 1, 2) ** -0.5
+    overlap = (C * root[:, None] * root[..., None]) ** 2 * (1 - np.eye(users + targets))
+    rise = -np.log1p(-np.minimum(overlap[:, :users], 1 - 1e-15))
+    gain = np.vecdot(rise[..., :users], point.price[:, None])
+    gain += rise[..., users:].sum(axis=2) * inner(point.Y, point.Q @ point.Y)[:, 0] / targets
+    # Users who barely meet cannot compete, even if they are not served.
+    worth = np.maximum(point.price * np.log1p(point.xi), 2e-3 * point.scale[:, None])
+    return ((gain > GAIN * worth) | (loss > LOSS * worth)).any(axis=1)
 
 
 def _moves(problem: Problem, xi: Real) -> np.ndarray:
-    """Sets of users (draws, moves, K): one is dropped or added, or two alike ones change places."""
+    """Sets of users (draws, moves, K) that differ in one user, or else by a swap, or else in two."""
     on, users = served(xi), xi.shape[1]
     strength = np.linalg.norm(problem.H, axis=1) + 1e-100
     U = problem.H / strength[:, None]
-    promise = np.where(on[:, :, None] & ~on[:, None], np.abs(U.conj().mT @ U), -1)
+    alike = np.abs(U.conj().mT @ U)
+    pair = np.where(
+        on[:, None] != on[..., None], 1 + alike, np.where(on[:, None], alike, 1 - alike)
+    )
+    promise = np.triu(pair / 2) - np.tri(users)
     single = np.where(on, 1 / (1 + xi), strength / strength.max(axis=1, keepdims=True))
     promise[:, np.arange(users), np.arange(users)] = 1 + single
-    count = min(MOVES, users + users**2 // 4)
+    count = min(MOVES, users * (users + 1) // 2)
     pairs = np.argsort(-promise.reshape(len(on), -1), axis=1, kind="stable")[:, :count]
     one = np.eye(users, dtype=bool)
     sets = on[:, None] ^ (one[pairs // users] | one[pairs % users])
@@ -117,9 +126,9 @@ def neighbours(problem: Problem, X: Complex) -> Complex:
     )
 
 
-def search(problem: Problem, limits: Limits, climb: Climb, best: Run, risky: np.ndarray) -> Run:
-    """On the `risky` draws, move to the best neighbouring optimum for as long as that gains."""
-    go = np.flatnonzero(risky)
+def search(problem: Problem, limits: Limits, climb: Climb, best: Run, doubtful: np.ndarray) -> Run:
+    """On the `doubtful` draws, move to the best neighbouring optimum for as long as that gains."""
+    go = np.flatnonzero(doubtful)
     for _ in range(ROUNDS):
         if not len(go):
             break

@@ -34,7 +34,7 @@ def require_enough_streams(sensing: Sensing, streams: int) -> None:
         if sensing.singular(Y, sensing.inverse(Y)):
             raise ValueError(
                 f"the echo is not identifiable with only {streams} stream(s), whatever the beams: "
-                "add sensing_streams or receive antennas"
+                "add sensing_streams"
             )
 
 
