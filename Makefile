@@ -12,14 +12,17 @@ PYTEST := $(BIN)/python -m pytest -n $(or $(ISAC_JOBS),logical --maxprocesses 8)
 export OMP_NUM_THREADS ?= 1
 export OPENBLAS_NUM_THREADS ?= 1
 
-.PHONY: book test test-lib lab bench reproduce lint student pins
+.PHONY: book pdf test test-lib lab bench reproduce lint student pins
 
 book: .venv/book.stamp
 	rm -f $(SITE)
 	$(BIN)/jupyter-book build . -W -n --keep-going
 	touch $(SITE)
 
-# The browser tests read the site, so it is built first unless it is newer than its sources.
+# The PDF and the browser tests read the site, so it is built unless it is newer than its sources.
+pdf: .venv/pdf.stamp $(SITE)
+	$(BIN)/python -m tools.pdf _build/html _build/book.pdf
+
 test: .venv/dev.stamp $(SITE)
 	$(PYTEST)
 

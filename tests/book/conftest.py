@@ -15,11 +15,15 @@ def unavailable(reason):
     pytest.skip(reason)
 
 
-# Not for the whole session: Playwright holds an event loop, and nbval needs to start its own.
-@pytest.fixture(scope="module")
-def chromium():
+@pytest.fixture(scope="session")
+def has_chromium():
     if browser.find_chromium() is None:
         unavailable("no Chromium on PATH: install it, or set ISAC_CHROMIUM to it")
+
+
+# Not for the whole session: Playwright holds an event loop, and nbval needs to start its own.
+@pytest.fixture(scope="module")
+def chromium(has_chromium):
     with browser.chromium() as instance:
         yield instance
 
