@@ -2,7 +2,7 @@ title: Sensing and Communicating with One Beamformer
 author: The isaclib contributors
 copyright: "2026"
 only_build_toc_files: true
-exclude_patterns: [.venv, _build, build, dist, docs, node_modules, "**.ipynb_checkpoints"]
+exclude_patterns: [.venv, .pytest_cache, _build, build, dist, docs, node_modules, "**.ipynb_checkpoints"]
 
 # The one repository setting. Give the address of the book's GitHub repository to get the
 # repository and Binder buttons; see docs/site.md.

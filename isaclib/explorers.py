@@ -27,7 +27,7 @@ __all__ = ["Slider", "explore"]
 
 _MAX_FRAMES = 200
 _MAX_VALUES = 100_000
-_SVG_BYTES = 700_000  # the most that the frames of one explorer may add to a page as SVG
+_SVG_BYTES = 1_000_000  # about the most that one explorer's frames may add to a page as SVG
 _Frame = Callable[[tuple[Any, ...]], str]  # the sliders' values -> the picture as a data URI
 
 
@@ -94,7 +94,7 @@ def explore(draw: Callable[..., Figure], /, *, caption: str, alt: str, **sliders
 
     Both ends of every slider are drawn at once, so that a fault there raises here and not later
     in a callback. Frames are SVG as in :func:`isaclib.plots.show`, but WebP on the site if
-    together they would exceed 700 kB.
+    together they would exceed 1 MB.
 
     Parameters
     ----------
