@@ -143,10 +143,11 @@ def test_an_extended_target_has_the_trace_of_the_inverse_covariance():
     assert_allclose(isac.evaluate(extended(3, 4), H[:4], beams).crb_trace, trace)
 
 
+@pytest.mark.parametrize("method", ["pqn", "sdr"])
 @pytest.mark.parametrize("share", [0.05, 0.25, 0.6, 0.95])
-def test_an_extended_target_meets_the_closed_form_for_one_user(share):
+def test_an_extended_target_meets_the_closed_form_for_one_user(share, method):
     h, along = H[:4, :1], P * max(share, 1 / 4)
-    design = isac.minimize_crb(extended(2, 4), h, share * P * np.linalg.norm(h) ** 2)
+    design = isac.minimize_crb(extended(2, 4), h, share * P * np.linalg.norm(h) ** 2, method=method)
     assert_allclose(design.crb_trace, 4 / KAPPA * (1 / along + 9 / (P - along)), rtol=1e-4)
 
 

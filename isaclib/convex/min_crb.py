@@ -39,6 +39,9 @@ def _minimize(
     mix, bound, penalty = box_mix(aim, problem.streams), 0.0, 0.0
     for solves in range(1, 101):  # noqa: B007
         near = problem.at(X[None] if np.isfinite(value) else start)
+        even = problem.sensing.weight.trace()  # the CRB when the power is spread evenly
+        if solves == 1 and near.scale > 30 * even:  # X leaves a direction dark, and scales badly
+            near = near._replace(inverse=np.eye(len(near.inverse[0]))[None], scale=np.array([even]))
         rank = penalty * near.scale[0], X
         lifted = relax(problem, near, mix, 1 + aim, box=(1 + aim, 2 * (1 + aim)), rank=rank)
         if lifted is None:

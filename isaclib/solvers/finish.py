@@ -67,6 +67,8 @@ def audit(problem: Problem, run: Run, method: str, options: dict[str, Any]) -> R
 
 def warn(method: Any, floor: np.ndarray | None, trace: np.ndarray, short: np.ndarray) -> None:
     """Say that the draws in `short` have not converged, or have no certificate."""
+    if floor is not None and not (short := short & (floor != 0)).any():
+        return  # the convex solver failed, and has said so
     draws = f"{short.sum()} of {len(short)} draws"
     if floor is None:
         other = " or tol" if method == "pqn" else ', lower tol, or use method="pqn"'

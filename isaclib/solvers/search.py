@@ -71,7 +71,7 @@ def risky(problem: Problem, point: Point) -> np.ndarray:
 
 
 def _moves(problem: Problem, xi: Real) -> np.ndarray:
-    """Sets of users (draws, moves, K) that differ in one user, or else by a swap, or else in two."""
+    """Sets of users (draws, moves, K) with one changed; then swaps; then other pairs."""
     on, users = served(xi), xi.shape[1]
     strength = np.linalg.norm(problem.H, axis=1) + 1e-100
     U = problem.H / strength[:, None]
