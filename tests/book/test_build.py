@@ -2,9 +2,39 @@
 
 import nbformat
 import pytest
+from bs4 import BeautifulSoup
 
 from tools import preview
 from tools.chapter import ROOT, tidy
+
+DOCUMENTED = '''
+class Result:
+    """A result.
+
+    Parameters
+    ----------
+    H : array_like, shape (..., Nt, K)
+        Channels.
+
+    Attributes
+    ----------
+    W : ndarray of complex
+        Beams.
+    """
+
+    @property
+    def names(self):
+        """Names of the rows: azimuths first."""
+
+    def rates(self):
+        """Rates.
+
+        Returns
+        -------
+        ndarray, shape (..., K)
+            In nats.
+        """
+'''
 
 
 @pytest.fixture
@@ -15,9 +45,9 @@ def book(tmp_path, monkeypatch):
     return tmp_path
 
 
-def write(book, code):
+def write(book, code, name="01_welcome"):
     cells = [nbformat.v4.new_markdown_cell("# Title"), nbformat.v4.new_code_cell(code)]
-    nbformat.write(tidy(nbformat.v4.new_notebook(cells=cells)), book / "chapters/01_welcome.ipynb")
+    nbformat.write(tidy(nbformat.v4.new_notebook(cells=cells)), book / f"chapters/{name}.ipynb")
 
 
 def configure(book, old, new):
@@ -51,6 +81,32 @@ def test_the_full_run_has_no_time_limit_and_may_show_progress(book, monkeypatch)
     assert not preview.build(book)
     monkeypatch.setenv("ISAC_FULL", "1")
     assert "123321" in built(book)
+
+
+def test_notebooks_run_side_by_side(book, monkeypatch):
+    """Each of two notebooks can finish only once the other has started."""
+    monkeypatch.setenv("ISAC_JOBS", "2")
+    code = (
+        "import os, time\nopen('{}', 'w').close()\nwhile not os.path.exists('{}'): time.sleep(0.1)"
+    )
+    write(book, code.format("first", "second"))
+    write(book, code.format("second", "first"), "02_arrays")
+    with (book / "_toc.yml").open("a") as toc:
+        toc.write("chapters: [file: chapters/02_arrays]")
+    configure(book, "timeout: 600", "timeout: 120")
+    assert preview.build(book)
+
+
+def test_numpydoc_types_are_text_and_not_references(book):
+    (book / "_ext/documented.py").write_text(DOCUMENTED)
+    (book / "chapters/01_welcome.ipynb").unlink()
+    directive = "```{eval-rst}\n.. autoclass:: documented.Result\n   :members:\n```"
+    (book / "chapters/01_welcome.md").write_text(f"# Title\n\n{directive}\n")
+    page = BeautifulSoup(built(book), "html.parser")
+    fields = [field.text.strip(":") for field in page.select(".field-list > dt")]
+    assert fields == ["Parameters", "Attributes", "Returns"]
+    assert "array_like, shape (…, Nt, K)" in page.text
+    assert page.select_one(".property dd").text.strip() == "Names of the rows: azimuths first."
 
 
 def test_launch_buttons_follow_from_the_repository_setting(book):

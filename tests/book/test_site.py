@@ -61,6 +61,18 @@ def test_figures_have_captions_and_alt_text(site, documents, path):
         assert image["alt"].strip() and image.find_parent("figure").figcaption.text.strip()
 
 
+@pytest.mark.parametrize("path", PAGES)
+def test_equations_and_figures_are_numbered_by_chapter(site, documents, path):
+    article, chapter = documents[site / path].article, re.match(r"chapters/0?(\d+)_", path)
+    prefix = f"{chapter[1]}." if chapter else ""
+    numbers = {f"#{tag.parent['id']}": tag.contents[0] for tag in article.select(".eqno")}
+    assert list(numbers.values()) == [f"({prefix}{n + 1})" for n in range(len(numbers))]
+    for link in article.select("a.reference[href^='#equation-']"):
+        assert link.text == numbers[link["href"]]
+    for n, caption in enumerate(article.select(".isac-figure figcaption"), 1):
+        assert caption.text.startswith(f"Figure {prefix}{n}. ")
+
+
 def test_no_link_is_broken(site, documents):
     ids = {file: {tag["id"] for tag in soup.select("[id]")} for file, soup in documents.items()}
     broken = []
