@@ -21,6 +21,8 @@ parts:
       - file: chapters/12_estimation
       - file: chapters/13_certificates
       - file: chapters/18_other_methods
+  - caption: Your own problem
+    chapters:
       - file: chapters/14_own_channels
       - file: chapters/16_specification
       - file: chapters/17_own_model

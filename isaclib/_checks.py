@@ -9,7 +9,6 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from ._types import Complex, Real
-from ._types import Seed as Seed
 
 MAX_ANTENNAS = 65_536
 MAX_USERS = 1_024

@@ -10,7 +10,7 @@ import pytest
 from scipy.optimize import least_squares
 
 import isaclib as isac
-from isaclib import Target, _likelihood, _peaks, estimation, ula, upa
+from isaclib import Target, estimation, ula, upa
 
 pytestmark = pytest.mark.filterwarnings("error")  # ordinary input, however weak, never warns
 
@@ -182,7 +182,7 @@ def test_silence_and_pure_noise_give_directions_in_range(name):
 
 
 def test_running_out_of_steps_warns(monkeypatch):
-    monkeypatch.setattr(_likelihood, "MAX_STEPS", 1)
+    monkeypatch.setattr(estimation.likelihood, "MAX_STEPS", 1)
     with pytest.warns(RuntimeWarning, match="did not converge"):
         errors(PAPER, beams(PAPER), 5)
 
@@ -202,7 +202,7 @@ def test_many_targets_on_few_antennas_meet_the_bound(targets, receivers):
 
 def test_a_missed_peak_warns(monkeypatch):
     scenario = evenly(6, 8)
-    monkeypatch.setattr(_peaks, "RESTARTS", 0)
+    monkeypatch.setattr(estimation.peaks, "RESTARTS", 0)
     with pytest.warns(RuntimeWarning, match="far more than the noise"):
         errors(scenario, isac.solve(scenario, H, 0.0, starts=1).W, 3)
 

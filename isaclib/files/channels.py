@@ -10,7 +10,7 @@ from pathlib import Path
 import numpy as np
 
 from .. import _checks as check
-from .._checks import Complex
+from .._types import Complex
 from ._formats import opened
 from ._names import PLUS, is_part, listing, only_candidate, pair
 from ._stored import INDEX, Stored, read

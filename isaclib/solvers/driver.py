@@ -71,10 +71,10 @@ def solve(
         returns the whole batch, with finite beams and `feasible=False` there.
     **options
         For all methods: `tol`, the gain at which to stop, relative to the objective's terms;
-        `max_iterations`; and `history=True`, to record the objective. "sgpi" takes `inner_steps`
-        and `safeguard`. "sdr" and "wmmse" take `subspace=False`, to lift to Nt × Nt matrices. Those
-        three take `stop="absolute"`, which compares the change itself with `tol`. The paper's run
-        is ``method="sgpi", init=mrt, stop="absolute", tol=1e-4, safeguard=False``.
+        `max_iterations`; and `history=True`, to record the objective. All but "pqn" take
+        `stop="absolute"`, which compares the change itself with `tol`. "sgpi" takes `inner_steps`
+        and `safeguard`; "sdr" and "wmmse" take `subspace=False`, to lift to Nt × Nt matrices. The
+        paper's run is ``method="sgpi", init=mrt, stop="absolute", tol=1e-4, safeguard=False``.
 
     Returns
     -------

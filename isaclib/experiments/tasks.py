@@ -13,10 +13,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from . import _checks as check
-from ._types import Complex
-from .design import Design
-from .scenario import Scenario
+from .. import _checks as check
+from .._types import Complex
+from ..design import Design
+from ..scenario import Scenario
 
 SCORES = {
     **dict.fromkeys(("objective", "sum_rate", "crb_trace", "stationarity"), float),

@@ -9,9 +9,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ._types import Complex, Real
-from .arrays import Array
-from .scenario import Scenario
+from .._types import Complex, Real
+from ..arrays import Array
+from ..scenario import Scenario
 
 GRID_DENSITY = 4  # points along an axis, for each half wavelength of aperture in either array
 MAX_GRID_ENTRIES = 2**25  # in the grid's tables of phases, and in one trial's scan

@@ -6,12 +6,12 @@ import numpy as np
 import scipy
 from numpy.typing import ArrayLike
 
-from . import _checks as check
-from ._likelihood import Grid, Likelihood, row_space
-from ._peaks import distances, search
-from ._types import Complex, Real, Seed
-from .channels import require_room
-from .scenario import Scenario, require_targets
+from .. import _checks as check
+from .._types import Complex, Real, Seed
+from ..channels import require_room
+from ..scenario import Scenario, require_targets
+from .likelihood import Grid, Likelihood, row_space
+from .peaks import distances, search
 
 CHUNK_ENTRIES = 2**19  # in the scans and the echoes of the trials that are searched at once
 DOUBTS = (

@@ -11,16 +11,16 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from . import _checks as check
-from ._extras import require
-from ._labels import column, describe
-from ._points import MAX_POINTS, SOLVERS, chunk_size, chunks, prepare, values
-from ._tasks import SCORES, Rows, Task, execute, require_sendable
-from ._types import Complex, Seed
-from .channels import rayleigh
-from .design import Design
-from .scenario import Scenario
-from .solvers.driver import solve
+from .. import _checks as check
+from .._extras import require
+from .._types import Complex, Seed
+from ..channels import rayleigh
+from ..design import Design
+from ..scenario import Scenario
+from ..solvers.driver import solve
+from .labels import column, describe
+from .points import MAX_POINTS, SOLVERS, chunk_size, chunks, prepare, values
+from .tasks import SCORES, Rows, Task, execute, require_sendable
 
 MAX_ROWS = 2**29  # which take over 100 GB while they are gathered
 

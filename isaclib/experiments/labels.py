@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from .arrays import Array
-from .echo import Echo
-from .scenario import Target
+from ..arrays import Array
+from ..echo import Echo
+from ..scenario import Target
 
 
 class Label:

@@ -9,19 +9,19 @@ from typing import Any
 
 import numpy as np
 
-from . import _checks as check
-from ._tasks import SCORES, Task
-from .channels import line_of_sight, rayleigh, require_room, rician
-from .design import Design
-from .fisher import sensing_model
-from .scenario import Scenario
-from .solvers.arguments import LIFTED, check_method, checked_init
-from .solvers.driver import solve
-from .solvers.lifted import require_small
-from .solvers.limits import make_limits
-from .solvers.problem import reduce
-from .solvers.starts import require_enough_streams
-from .specification import maximize_rate, minimize_crb
+from .. import _checks as check
+from ..channels import line_of_sight, rayleigh, require_room, rician
+from ..design import Design
+from ..fisher import sensing_model
+from ..scenario import Scenario
+from ..solvers.arguments import LIFTED, check_method, checked_init
+from ..solvers.driver import solve
+from ..solvers.lifted import require_small
+from ..solvers.limits import make_limits
+from ..solvers.problem import reduce
+from ..solvers.starts import require_enough_streams
+from ..specification import maximize_rate, minimize_crb
+from .tasks import SCORES, Task
 
 SOLVERS: tuple[Callable[..., Design], ...] = (solve, minimize_crb, maximize_rate)
 CHUNK_ENTRIES = 2**19  # entries of H in a chunk, by default

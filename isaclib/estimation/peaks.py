@@ -3,8 +3,8 @@
 import numpy as np
 import scipy
 
-from ._likelihood import Fit, Likelihood, directions
-from ._types import Real
+from .._types import Real
+from .likelihood import Fit, Likelihood, directions
 
 RESTARTS = 24  # at most, for a fit that leaves more than the noise
 RIVALS = 16  # other peaks that are climbed, for each target
