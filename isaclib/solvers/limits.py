@@ -44,7 +44,7 @@ class Limits(NamedTuple):
         """Whether each draw meets them all, up to rounding."""
         if not self.names:
             return np.ones(len(point.xi), bool)
-        return (self.slack(point) >= -1e-14).all(axis=1)
+        return self.slack(point).min(axis=1) >= -1e-14
 
     def split(self, prices: Real) -> tuple[Real, Real, Real]:
         """Part the prices by kind."""

@@ -88,7 +88,7 @@ class Problem:
     sensing: Sensing
     streams: int
     budget: Sphere | Antennas
-    BY_DRAW: ClassVar = ("H", "Hh", "delta")
+    BY_DRAW: ClassVar[tuple[str, ...]] = ("H", "Hh", "delta")
 
     @property
     def r(self) -> int:

@@ -39,7 +39,7 @@ def rescue(problem: Problem, limits: Limits, run: Run) -> tuple[Run, np.ndarray]
     At the very edge of what is possible the prices grow without bound. `least_power` then decides
     on the floors exactly, and its beams are all that is left.
     """
-    proved = (alone(problem, limits) < 1).any(axis=1)
+    proved = alone(problem, limits).min(axis=1) < 1
     for i in np.flatnonzero(~limits.met(problem.at(run.X)) & ~proved):
         one, draw = problem.take(slice(i, i + 1)), run.take(np.array([i]))
         proved[i] = draw.prices is not None and contradict(one, limits, draw.X, draw.prices)[0]
