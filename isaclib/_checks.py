@@ -143,6 +143,8 @@ def each(name: str, value: ArrayLike, size: int, things: str) -> Real:
             f"{name} must be one number, or one for each of the {size} {things}, and none "
             "negative: it is linear, so 10 ** (dB / 10) converts from dB"
         )
+    if array.max() > 1e50:
+        raise ValueError(f"{name} reaches {array.max():g}, beyond double precision: ask for less")
     return np.broadcast_to(array, size)
 
 

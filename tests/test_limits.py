@@ -229,6 +229,7 @@ def test_demands_at_the_edge(margin):
     "call, message",
     [
         (lambda: isac.solve(PAPER, H, method="sgpi", min_sinr=1), "'sgpi' does not take min_sinr"),
+        (lambda: isac.solve(PAPER, H, min_sinr=1e300), "min_sinr reaches"),
         (lambda: isac.solve(PAPER, H, degrees=1), "no option 'degrees'"),
         (lambda: isac.solve(PAPER, H, min_echo_snr=[1, 2]), "min_echo_snr.*1 targets"),
         (lambda: isac.solve(PAPER, H, infeasible="skip"), "infeasible must be one of"),

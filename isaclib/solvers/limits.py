@@ -106,7 +106,7 @@ def _ceilings(name: str, value: ArrayLike | None, size: int, things: str) -> Rea
             f"{name} must be one positive number, or one for each of the {size} {things}, with "
             "inf for no limit"
         )
-    return np.full(size, array)
+    return np.full(size, np.where(array > 1e100, np.inf, array))
 
 
 @dataclass(frozen=True)
