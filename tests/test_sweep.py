@@ -123,9 +123,9 @@ def echo(azimuth, names=("re", "im")):
         ("tx", [isac.ula(16), isac.ula(8)]),
         ("targets", [[isac.Target(0.2), isac.Target(0.7)], (isac.Target(0.2),), [isac.Target()]]),
         ("comm_noise", [[1, 10, 1, 1], np.array([1.0, 2, 3, 4]), 2.0]),
-        ("rate_weights", [[2, 1, 1, 1], None]),
-        ("init", [isac.zf, isac.mrt, None]),
-        ("min_sinr", [[1, 2, 1, 1], 2, None]),
+        ("rate_weights", [[2, 1, 1, 1], [1, 1, 1, 1]]),
+        ("init", [isac.zf, isac.mrt]),
+        ("min_sinr", [[1, 2, 1, 1], 2]),
         ("echo", sorted([echo(0.1), echo(0.4)], reverse=True)),
     ],
 )
@@ -137,6 +137,17 @@ def test_any_setting_groups_sorts_and_prints(name, values):
     assert rows.pivot(index="draw", columns=name, values="objective").shape == (2, len(values))
     assert len(rows.groupby([name, "draw"]).size()) == len(rows)
     assert max(map(len, [*means.to_string().splitlines(), *map(str, rows[name])])) < 50
+
+
+def test_a_label_serves_in_the_place_of_its_value():
+    H = isac.rayleigh(16, 4, 1, rng=0)
+    over = {"init": [isac.mrt, None], "crb_weights": [[1, 0, 1], None]}
+    rows = pd.DataFrame(isac.sweep(PAPER, over, channels=H))
+    assert rows.init[0].__name__ == "mrt" and rows.init[2] is None
+    assert len(rows.groupby(["init", "crb_weights"], dropna=False).size()) == 4
+    for row in rows.itertuples():
+        again = isac.solve(replace(PAPER, crb_weights=row.crb_weights), H[0], init=row.init)
+        assert again.objective == pytest.approx(row.objective)
 
 
 @pytest.mark.parametrize("model", [isac.line_of_sight, partial(isac.rician, zenith=1.2)])

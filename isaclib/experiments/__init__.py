@@ -79,8 +79,8 @@ def sweep(
     dict of ndarray, each of shape (points × draws,)
         The swept names, "draw", "objective", "sum_rate" in nats, "crb_trace", "stationarity",
         "converged", "iterations", "feasible", and the CRB of each parameter that all points have,
-        such as "crb_azimuth[0]". A swept list, function or None appears as a label that equals it
-        and can be grouped and sorted; its `value` is the thing itself.
+        such as "crb_azimuth[0]". A swept list or function appears as a label that equals it, serves
+        in its place, and can be grouped and sorted. pandas groups None only with `dropna=False`.
 
     Examples
     --------

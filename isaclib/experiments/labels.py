@@ -1,6 +1,7 @@
 """Columns of swept values that pandas can group, sort and print."""
 
 from collections.abc import Sequence
+from functools import update_wrapper
 from numbers import Real
 from typing import Any
 
@@ -12,7 +13,7 @@ from ..scenario import Target
 
 
 class Label:
-    """Stands for a value, and equals it: None, which a groupby would drop, or a function."""
+    """Stands for a value that cannot be sorted, and equals it."""
 
     def __init__(self, value: Any) -> None:
         self.value = value
@@ -34,6 +35,17 @@ class Label:
 
     def __repr__(self) -> str:
         return describe(self.value)
+
+
+class Function(Label):
+    """Stands for a function, and can be called in its place."""
+
+    def __init__(self, value: Any) -> None:
+        update_wrapper(self, value, updated=())
+        super().__init__(value)
+
+    def __call__(self, *arguments: Any, **keywords: Any) -> Any:
+        return self.value(*arguments, **keywords)
 
 
 class Labels(Label, tuple):
@@ -61,9 +73,9 @@ def _listed(value: Any) -> bool:
 def _label(value: Any) -> Any:
     if isinstance(value, np.ndarray):
         value = value.tolist()
-    if np.isscalar(value) or isinstance(value, Array | Echo):
+    if value is None or np.isscalar(value) or isinstance(value, Array | Echo):
         return value
-    return Labels(value) if _listed(value) else Label(value)
+    return Labels(value) if _listed(value) else Function(value) if callable(value) else Label(value)
 
 
 def _plain(value: Any) -> Any:

@@ -98,7 +98,10 @@ def refusal(problem: Problem, limits: Limits, run: Run, proved: bool, power: flo
     blame = limits.slack(problem.at(run.X))[0] < 0
     if run.prices is not None:
         blame |= run.prices[0] > 1e-3 * run.prices.max()
-    names = " and ".join(np.compress(blame, limits.names)[:6]) + " and more" * bool(blame.sum() > 6)
+    blamed = np.compress(blame, limits.names).tolist()
+    names = " and ".join(
+        blamed if len(blamed) < 4 else [blamed[0], f"{len(blamed) - 2} more", blamed[-1]]
+    )
     if proved:
         return (
             f"{names} cannot be met{{where}}: that is proved out of reach, by the prices. "
