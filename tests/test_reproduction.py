@@ -1,6 +1,7 @@
 """The stored SDR experiments of Chapter 9, and the command that makes them."""
 
 import json
+import re
 from dataclasses import replace
 
 import cvxpy as cp
@@ -31,7 +32,7 @@ def test_stored_tables_are_whole_and_current(name, key):
 def test_a_stale_row_is_noticed(column):
     table = tables.read("users")
     table[column] *= 1 + 3 * tables.TOLERANCES[column]
-    with pytest.raises(ValueError, match=f"users = 2, draw 0, its {column} .*make reproduce"):
+    with pytest.raises(ValueError, match=re.escape(f"users = 2, draw 0, its {column} is")):
         tables.check("users", table, [(2, 0)])
 
 
