@@ -59,11 +59,16 @@ def test_the_wheel_solves_a_problem(installed):
     assert run.stdout == f"True {installed / 'isaclib' / '__init__.py'}\n", run.stderr
 
 
+def test_limits_need_no_extra(installed):
+    run = run_bare(installed, SETTING + "print(isac.minimize_crb(s, H, min_sinr=1.0).feasible)")
+    assert run.stdout == "True\n", run.stderr
+
+
 @pytest.mark.parametrize(
     ("code", "extra"),
     [
         ("isac.solve(s, H, method='sdr')", "convex"),
-        ("isac.minimize_crb(s, H, min_sinr=1.0)", "convex"),
+        ("isac.minimize_crb(s, H, min_sinr=1.0, method='sdr')", "convex"),
         ("isac.sweep(s, {'delta': [0.1]}, draws=2, progress=True)", "sweep"),
         ("from isaclib import explorers, plots; plots.use_style()", "plots"),
     ],
