@@ -116,7 +116,7 @@ def echo_directions(scenario: Scenario) -> Complex:
 
 
 def echo_snr(scenario: Scenario, W: ArrayLike) -> Real:
-    """Each target's SNR after the matched filter, L |α|² ‖a_r‖² ‖a_tᴴW‖² / σₛ².
+    """Each target's SNR after the matched filter, ``L |α|² ‖a_r‖² ‖a_tᴴW‖² / σₛ²``.
 
     A receiver reaches the CRB only above a threshold, near 14 dB (Chapter 12).
 
