@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 
 import isaclib as isac
+from isaclib.data import MUNICH
 from isaclib.solvers import multipliers
 from isaclib.solvers.limits import make_limits
 from isaclib.solvers.problem import reduce
@@ -80,6 +81,14 @@ def test_a_failed_convex_solver_is_reported(monkeypatch):
 def test_the_relaxation_marks_too():
     design = isac.minimize_crb(PAPER, [H3, H3 / 100], 10, infeasible="mark", method="sdr")
     assert design.feasible.tolist() == [True, False]
+
+
+def test_users_of_very_different_strengths_are_proved_optimal():
+    H = isac.load_channels(MUNICH, axes="antenna,user,draw")[[6, 23, 62, 80]]
+    scenario = isac.Scenario(
+        isac.ula(16), isac.ula(20), [isac.Target(0.35, 6.1e-8)], 0.1, 4e-13, 4e-13
+    )
+    assert isac.minimize_crb(scenario, H, 3.0).converged.all()
 
 
 def test_sixteen_users_are_proved_optimal():

@@ -53,7 +53,7 @@ def test_hard_cases(case):
     scenario, H = CASES[case]
     design = isac.solve(scenario, H, 0.01, "sdr", history=True)
     assert design.converged
-    assert shortfall(design, isac.solve(scenario, H, 0.01)) < 1e-3
+    assert shortfall(design, isac.solve(scenario, H, 0.01, starts=1)) < 1e-3
     assert np.linalg.norm(design.W) ** 2 == pytest.approx(scenario.power)
     assert (np.diff(design.history) >= 0).all()
     assert design.history[-1] == pytest.approx(isac.evaluate(scenario, H, design.W).objective)

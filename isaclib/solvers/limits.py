@@ -1,7 +1,7 @@
 """Limits on SINR, CRB and echo SNR, and the objective in which each has become a price.
 
 Limit i is written slackᵢ ≥ 0, where the slack is the logarithm of what is achieved over what is
-asked, so that units drop out. Its price uᵢ = max(aᵢ - ρ slackᵢ, 0) adds to the price of a user's
+asked, so that units drop out. Its price uᵢ = max(aᵢ - ρᵢ slackᵢ, 0) adds to the price of a user's
 rate, or to Q. Nothing else about the problem changes.
 """
 
@@ -111,11 +111,11 @@ def _ceilings(name: str, value: ArrayLike | None, size: int, things: str) -> Rea
 
 @dataclass(frozen=True)
 class Priced(Problem):
-    """The augmented Lagrangian: the objective less Σ (uᵢ² - aᵢ²)/2ρ."""
+    """The augmented Lagrangian: the objective less Σ (uᵢ² - aᵢ²)/2ρᵢ."""
 
     limits: Limits
     a: Real  # (draws, limits): the prices at zero slack
-    rho: Real  # (draws, 1): how fast they rise as the slack falls
+    rho: Real  # how fast each rises as its slack falls
     inside: Real  # (draws, 1): the slack to aim at
     BY_DRAW: ClassVar = (*Problem.BY_DRAW, "a", "rho", "inside")
 

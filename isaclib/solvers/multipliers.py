@@ -10,7 +10,7 @@ from .proofs import alone, contradict
 
 ROUNDS = 60
 ROUND_STEPS = 300  # at most, before the prices move
-STIFFEST = 100.0  # ρ over the objective's terms triples up to this, and on while progress is slow
+STIFFEST = 20.0  # each ρ over its own price triples up to this, and on while progress is slow
 MAX_PRICE = 1e9  # over the objective's terms: prices that pass it have run away
 
 
@@ -33,27 +33,30 @@ def run(
     a, best = np.zeros((draws, len(limits.names))), np.full(draws, -np.inf)
     prices = a.copy()
     result = Run(X.copy(), np.zeros(draws, int), np.zeros(draws, bool), prices=prices)
-    X, stiffness, error = X.copy(), np.ones(draws), np.ones(draws)
+    X, stiffness, error = X.copy(), np.ones(a.shape), np.ones(a.shape)
     point = problem.at(X)
     scale, record = point.scale, [point.objective]
     worth = np.clip(100 * tol, 1e-10, 1e-2)
     go = np.flatnonzero((alone(problem, limits) >= 1).all(axis=1))
 
-    for _ in range(ROUNDS):
+    for number in range(ROUNDS):
         if not len(go):
             break
         here, size = problem.take(go), np.where(scale[go] > 0, scale[go], 1)
         unit = size + a[go].sum(axis=1)
         inside = worth * size / unit
-        priced = Priced.of(here, limits, a[go], (stiffness[go] * unit)[:, None], inside[:, None])
-        fine = np.minimum(stiffness[go] * (0.1 * np.maximum(error[go], inside)) ** 2, 1e-4)
+        # A cheap limit gets a soft wall. A stiff one would make a narrow, curved valley of it.
+        rho = stiffness[go] * (a[go] + max(1e-3, 3.0**-number) * unit[:, None])
+        priced = Priced.of(here, limits, a[go], rho, inside[:, None])
+        aim = 0.1 * np.maximum(error[go].max(axis=1), inside)
+        fine = np.minimum(rho.min(axis=1) / unit * aim**2, 1e-4)
         climb = pqn.run(priced, X[go], fine, min(max_iterations, ROUND_STEPS))
         X[go], point = climb.X, here.at(climb.X)
         slack = limits.slack(point)
         rise = priced.rise(slack)
         a[go] += rise
-        scale[go], missed = point.scale, np.abs(rise / priced.rho).max(axis=1)
-        slow = (missed > error[go] / 2) & (stiffness[go] < 1e8)
+        scale[go], missed = point.scale, np.abs(rise / rho)
+        slow = (missed > np.maximum(error[go] / 2, inside[:, None])) & (stiffness[go] < 1e8)
         stiffness[go] *= np.where(slow | (stiffness[go] < STIFFEST), 3, 1)
         error[go] = missed
         result.iterations[go] += climb.iterations

@@ -98,10 +98,13 @@ def refusal(problem: Problem, limits: Limits, run: Run, proved: bool, power: flo
     blame = limits.slack(problem.at(run.X))[0] < 0
     if run.prices is not None:
         blame |= run.prices[0] > 1e-3 * run.prices.max()
-    blamed = np.compress(blame, limits.names).tolist()
+    kinds: dict[str, list[str]] = {}
+    for kind, owner in (name.split(" of ", 1) for name in np.compress(blame, limits.names)):
+        kinds.setdefault(kind, []).append(owner)
     names = " and ".join(
-        blamed if len(blamed) < 4 else [blamed[0], f"{len(blamed) - 2} more", blamed[-1]]
-    )
+        f"{kind} of {', '.join(owners[:4])}{', …' * (len(owners) > 4)}".replace(", user", ",")
+        for kind, owners in kinds.items()
+    ).replace("user", "users", len(kinds.get("min_sinr", [])) > 1)
     if proved:
         return (
             f"{names} cannot be met{{where}}: that is proved out of reach, by the prices. "
