@@ -54,6 +54,6 @@ class EigenvalueExperiment(Experiment):
 SDR = {"method": "sdr", "subspace": True, **RULE}
 EXPERIMENTS = {
     "tradeoff": Experiment("delta", (1e-7, 1e-6, 1e-5, 1e-4, 1e-3, 0.01, 0.1, 1.0, 10.0), 4, SDR),
-    "users": Experiment("users", (2, 4, 8), 12, {"delta": 0.1, **SDR}),
+    "users": Experiment("users", (2, 4, 6, 8, 10, 12), 12, {"delta": 0.1, **SDR}),
     "eigenvalue": EigenvalueExperiment("users", (2, 4), 12, {"delta": 0.1, "tol": RULE["tol"]}),
 }
