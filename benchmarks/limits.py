@@ -17,6 +17,7 @@ from isaclib.solvers.starts import first_start
 from .race import timed
 
 RUNNING, LOUD = isac.Scenario.paper(unit_norm=True), isac.Scenario.paper()
+SCALE = 0.01  # of SLSQP's cost: the best of 1, 0.1, 0.01 and 0.002, and six times faster than 1
 
 
 def _row(draws: int, ours: Callable[[], np.ndarray], rival: Callable[[], np.ndarray]) -> dict:
@@ -57,7 +58,7 @@ def slsqp(scenario: isac.Scenario, H: np.ndarray, degrees: float) -> float:
         cost, slack = (
             (g - (g @ x) * x) * 2 / norm for g in (s.view(float).ravel() for s in slopes)
         )
-        return -point.objective[0], cost, -np.log(row @ y), slack
+        return -SCALE * point.objective[0], SCALE * cost, -np.log(row @ y), slack
 
     def part(i: int) -> Callable:
         return lambda x: parts(x.tobytes())[i]
@@ -68,9 +69,9 @@ def slsqp(scenario: isac.Scenario, H: np.ndarray, degrees: float) -> float:
         jac=part(1),
         method="SLSQP",
         constraints={"type": "ineq", "fun": part(2), "jac": part(3)},
-        options={"ftol": 1e-6, "maxiter": 2000},
+        options={"ftol": 1e-6 * SCALE, "maxiter": 2000},
     )
-    return -result.fun if parts(result.x.tobytes())[2] > -1e-5 else np.nan
+    return -result.fun / SCALE if parts(result.x.tobytes())[2] > -1e-5 else np.nan
 
 
 def against_slsqp(users: int, degrees: float, draws: int = 200, few: int = 20) -> dict:
@@ -98,7 +99,7 @@ def limits_race() -> pd.DataFrame:
         "minimize_crb, K=4, floor 10: SDR": against_sdr(4, 10.0),
         "minimize_crb, K=12, floor 1: SDR": against_sdr(12, 1.0, few=2),
         "maximize_rate, K=4, 0.1°: SLSQP": against_slsqp(4, 0.1),
-        "maximize_rate, K=12, 0.1°: SLSQP": against_slsqp(12, 0.1, few=5),
+        "maximize_rate, K=12, 0.1°: SLSQP": against_slsqp(12, 0.1),
         "50 weights at once: a loop": curve(),
     }
     return pd.DataFrame.from_dict(rows, "index")
