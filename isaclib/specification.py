@@ -9,7 +9,7 @@ from . import _checks as check
 from .convex import min_crb
 from .design import Design
 from .scenario import Scenario
-from .solvers.arguments import require_total_power
+from .solvers.arguments import check_relaxation
 from .solvers.driver import optimise
 from .solvers.limits import crb_limits
 from .solvers.verdicts import warn_of_weak_echo
@@ -59,12 +59,7 @@ def minimize_crb(
     check.choice("method", method, ("pqn", "sdr"))
     demands = {"min_sinr": check.numbers("min_sinr", min_sinr), "min_echo_snr": min_echo_snr}
     if method == "sdr":
-        require_total_power(scenario, "method='sdr'")
-        # A sweep always hands on its seed, and this route draws no random numbers.
-        if extra := sorted(options.keys() - {"rng"}) + ["min_echo_snr"] * (
-            min_echo_snr is not None
-        ):
-            raise ValueError(f"method='sdr' does not take {extra[0]}: use the default method")
+        check_relaxation(scenario, [*options] + ["min_echo_snr"] * (min_echo_snr is not None))
     route = min_crb.run if method == "sdr" else method
     return optimise(scenario, H, 0.0, "crb", demands, infeasible, route, **options)
 

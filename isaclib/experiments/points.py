@@ -14,7 +14,7 @@ from ..channels import line_of_sight, rayleigh, require_room, rician
 from ..design import Design
 from ..fisher import sensing_model
 from ..scenario import Scenario
-from ..solvers.arguments import LIFTED, check_method, checked_init
+from ..solvers.arguments import LIFTED, check_method, check_relaxation, checked_init
 from ..solvers.driver import solve
 from ..solvers.lifted import require_small
 from ..solvers.limits import make_limits
@@ -81,8 +81,7 @@ def _check_problem(task: Task) -> None:
     others = {n: value for n in LIMITS if (value := options.pop(n, None)) is not None}
     limits = make_limits(scenario, task.users, floors, **others).names
     if solver is minimize_crb and method == "sdr":
-        if extra := [*others, *options.keys() - {"method"}]:
-            raise ValueError(f"method='sdr' does not take {extra[0]}: use the default method")
+        check_relaxation(scenario, [*others, *options])
         limits = ()
     init, streams = options.pop("init", None), task.users + scenario.sensing_streams
     check_method(scenario, limits=limits, **options)

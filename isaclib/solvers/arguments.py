@@ -2,7 +2,7 @@
 
 import inspect
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from typing import Any
 
 import numpy as np
@@ -75,6 +75,14 @@ def check_method(
         check.choice("stop", options.get("stop", "relative"), ("relative", "absolute"))
         for name in ("history", "safeguard", "subspace"):
             check.flag(name, options.get(name, False))
+
+
+def check_relaxation(scenario: Scenario, given: Iterable[str]) -> None:
+    """Refuse, for the "sdr" route of `minimize_crb`, whatever is `given` beside the floors."""
+    require_total_power(scenario, "method='sdr'")
+    # A sweep always hands on its seed, and this route draws no random numbers.
+    if extra := sorted({*given} - {"method", "rng"}):
+        raise ValueError(f"method='sdr' does not take {extra[0]}: use the default method")
 
 
 def require_total_power(scenario: Scenario, what: str) -> None:

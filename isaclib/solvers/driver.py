@@ -151,10 +151,12 @@ def optimise(
         )
         if infeasible == "raise" and not met.all():
             i, power = np.array([met.argmin()]), scenario.power
-            why = verdicts.refusal(problem.take(i), limits, best.take(i), proved[i[0]], power)
             where = check.where(np.arange(len(H)).reshape(shape) == first + i[0])
+            why = verdicts.refusal(
+                problem.take(i), limits, best.take(i), proved[i[0]], power, where
+            )
             cure = '; infeasible="mark" keeps the other draws' * bool(shape)
-            raise ValueError(why.replace("{where}", where) + cure)
+            raise ValueError(why + cure)
         priced = Priced.after(problem, limits, best).at(best.X) if limits.names else point
         point = point if problem is full else full.at(best.X)
         runs.append(best)

@@ -39,7 +39,7 @@ def finish(
         wide, X, prices = verdicts.widened(problem.take(doubt), limits)
         proved[doubt] = contradict(wide, limits, X, prices)
     if certified:
-        floor = verdicts.certify(problem, limits, run) if run.floor is None else run.floor
+        floor = verdicts.certify(problem, limits, run, point) if run.floor is None else run.floor
         enough = floor * (1 + verdicts.OPTIMAL)
     if climb is not None:
         if certified:

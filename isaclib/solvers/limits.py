@@ -165,9 +165,9 @@ class Priced(Problem):
 
     def walls(self, X: Complex) -> Complex | None:
         """The gradient of each slack whose price is positive, times √(2ρ)."""
-        point, limits, k = super().at(X), self.limits, self.limits.users
-        if len(limits.names) * X[0].size > MAX_WALL_ENTRIES:
+        if len(self.limits.names) * X[0].size > MAX_WALL_ENTRIES:
             return None
+        point, limits, k = super().at(X), self.limits, self.limits.users
         sinr, crb, echo = limits.ratios(point)
         walls = np.zeros((len(X), len(limits.names), *X.shape[1:]), complex)
         C = point.Z[:, k] / -point.d[:, k, None]

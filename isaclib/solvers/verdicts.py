@@ -10,7 +10,7 @@ from ..fisher import echo_snr
 from ..scenario import Scenario
 from . import multipliers
 from .limits import Limits
-from .problem import Problem, Run
+from .problem import Point, Problem, Run
 from .proofs import alone, contradict, least_power, least_trace
 from .starts import first_start
 
@@ -62,10 +62,9 @@ def widened(problem: Problem, limits: Limits) -> tuple[Problem, Complex, Real]:
     return wide, run.X, run.prices
 
 
-def certify(problem: Problem, limits: Limits, run: Run) -> Real:
+def certify(problem: Problem, limits: Limits, run: Run, point: Point) -> Real:
     """A floor under tr F⁻¹ from the run's prices or, where those fall short, better ones."""
     assert run.prices is not None
-    point = problem.at(run.X)
     floor = least_trace(problem, limits, run.X, run.prices)
     if (loose := limits.met(point) & (-point.objective > floor * (1 + OPTIMAL))).any():
         wide, X, prices = widened(problem.take(loose), limits)
@@ -73,10 +72,12 @@ def certify(problem: Problem, limits: Limits, run: Run) -> Real:
     return floor
 
 
-def refusal(problem: Problem, limits: Limits, run: Run, proved: bool, power: float) -> str:
-    """Why one draw has no design. The text has a gap, {where}, for the draw's name."""
+def refusal(
+    problem: Problem, limits: Limits, run: Run, proved: bool, power: float, where: str
+) -> str:
+    """Why one draw, which `where` names, has no design."""
     ratios, (_, share) = alone(problem, limits)[0], safe_beams(problem, limits)
-    floors, each = "min_sinr cannot be met{where}", ratios[: len(limits.users)]
+    floors, each = f"min_sinr cannot be met{where}", ratios[: len(limits.users)]
     if (each < 1).any():
         floors += f" for user {limits.users[each.argmin()]}"
     if share == np.inf:
@@ -92,7 +93,7 @@ def refusal(problem: Problem, limits: Limits, run: Run, proved: bool, power: flo
         )
     if ratios.min() < 1:
         return (
-            f"{limits.names[ratios.argmin()]} cannot be met{{where}}: it is proved out of reach, "
+            f"{limits.names[ratios.argmin()]} cannot be met{where}: it is proved out of reach, "
             f"as all the power gives {ratios.min():.4g} times it. Ask for less or raise the power"
         )
     blame = limits.slack(problem.at(run.X))[0] < 0
@@ -107,11 +108,11 @@ def refusal(problem: Problem, limits: Limits, run: Run, proved: bool, power: flo
     ).replace("user", "users", len(kinds.get("min_sinr", [])) > 1)
     if proved:
         return (
-            f"{names} cannot be met{{where}}: that is proved out of reach, by the prices. "
+            f"{names} cannot be met{where}: that is proved out of reach, by the prices. "
             "Ask for less or raise the power"
         )
     return (
-        f"no design was found that meets {names}{{where}}, though one may exist. Ask for a little "
+        f"no design was found that meets {names}{where}, though one may exist. Ask for a little "
         "less, add sensing_streams, or try more starts"
     )
 
