@@ -11,6 +11,7 @@ from .experiments import sweep
 from .files.channels import load_channels
 from .files.designs import load_design, save_design
 from .fisher import echo_snr, fisher_information
+from .ofdm import OFDM
 from .rates import mrt, rzf, sinr, zf
 from .scenario import Scenario, Target
 from .solvers.driver import solve
@@ -24,6 +25,7 @@ __all__ = [
     "Certificate",
     "Design",
     "Echo",
+    "OFDM",
     "Scenario",
     "Target",
     "array_at",

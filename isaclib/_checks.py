@@ -180,7 +180,7 @@ def channels(H: ArrayLike, antennas: int | None = None) -> Complex:
     if H.shape[-1] > MAX_USERS:
         raise ValueError(
             f"the number of users in H is {H.shape[-1]}, above the limit of {MAX_USERS} served at "
-            "once: if they are a pool, draw groups from it (Chapter 14)"
+            "once: if they are a pool, draw groups from it (Chapter 16)"
         )
     return H
 

@@ -16,7 +16,7 @@ class Design:
     """
 
     W: Complex
-    """The beams, (..., Nt, K + sensing streams), users first."""
+    """The beams, (..., Nt, K + sensing streams), users first. With OFDM, (..., bands, Nt, ·)."""
     objective: Real
     """δ·sum_rate - crb_trace, with the rates weighted by `scenario.rate_weights` if any."""
     sum_rate: Real
@@ -45,6 +45,9 @@ class Design:
     the objective, and after each inner step, (..., steps, inner steps + 1)."""
     feasible: Any = None
     """Whether W meets the limits that it was designed for. From `evaluate`, the power budget."""
+    prices: Any = None
+    """A dict from each limit's name to its price on each draw: what the goal loses, in its own
+    unit, for each neper (4.34 dB) by which the limit is tightened. Zero where it does not bind."""
 
     # Without this, NumPy and pandas would take a design for a sequence and unpack it.
     __iter__ = None
@@ -52,20 +55,36 @@ class Design:
     def __post_init__(self) -> None:
         if self.feasible is None:
             object.__setattr__(self, "feasible", np.ones(np.shape(self.objective), bool)[()])
+        if self.prices is None:
+            object.__setattr__(self, "prices", {})
+
+    def __setstate__(self, state: dict[str, Any]) -> None:  # an older pickle lacks the last fields
+        vars(self).update(state)
+        self.__post_init__()
+
+    @property
+    def power(self) -> Real:
+        """‖W‖², the power that is sent. With OFDM, its mean over the bands."""
+        power = np.sum(np.abs(self.W) ** 2, axis=(-2, -1))
+        return power.mean(axis=-1) if power.ndim > np.ndim(self.objective) else power
 
     def __getitem__(self, key: Any) -> "Design":
         shape = np.shape(self.objective)
         if not shape:
             raise IndexError("this design is a single draw, and has no axis to index")
         draws = np.unravel_index(np.arange(np.size(self.objective)).reshape(shape)[key], shape)
-        return replace(self, **{name: a[draws] for name, a in vars(self).items() if np.ndim(a)})
+        arrays = {name: a[draws] for name, a in vars(self).items() if np.ndim(a)}
+        return replace(self, **arrays, prices={name: a[draws] for name, a in self.prices.items()})
 
     def __repr__(self) -> str:
-        *shape, antennas, streams = np.shape(self.W)
+        shape = np.shape(self.objective)
+        *bands, antennas, streams = np.shape(self.W)[len(shape) :]
         users, draws = np.shape(self.rates)[-1], np.size(self.objective)
-        title = f"Design: {antennas} antennas, {users} users"
+        title = f"Design: {antennas} antennas, {users} users" + "".join(
+            f", {b} bands" for b in bands
+        )
         title += f", {streams - users} sensing streams" * (streams > users)
-        title += f"; means over draws of shape {tuple(shape)}" * bool(shape)
+        title += f"; means over draws of shape {shape}" * bool(shape)
         if not draws:
             return title
         rate, rates = np.mean(self.sum_rate), np.reshape(self.rates, (-1, users)).mean(axis=0)
@@ -76,8 +95,13 @@ class Design:
             "sum_rate": f"{rate:.4g} nats = {rate / np.log(2):.4g} bit/s/Hz",
             "rates": " ".join(f"{r:.3g}" for r in rates[:8]) + " …" * (users > 8) + " nats",
             "crb_trace": f"{np.mean(self.crb_trace):.4g}",
+            "power": f"{np.mean(self.power):.4g}",
         }
         for name in ("converged", "feasible"):
             flags = getattr(self, name)
             lines[name] = f"{np.sum(flags)} of {draws}" if shape else str(flags)
-        return "\n".join([title, *(f"  {name:>9}: {text}" for name, text in lines.items())])
+        rows = [title, *(f"  {name:>9}: {text}" for name, text in lines.items())]
+        costs = {name: np.mean(price) * np.log(10) / 10 for name, price in self.prices.items()}
+        if binding := [f"    {name}: {cost:.3g}" for name, cost in costs.items() if cost > 0]:
+            rows += ["  limits that bind, and what 1 dB tighter costs the goal:", *binding]
+        return "\n".join(rows)

@@ -5,10 +5,15 @@ from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from . import _checks as check
+from ._types import Complex
 from .arrays import Array, ula
 from .echo import Echo
+from .ofdm import OFDM
+
+KINDS = ("azimuth", "zenith", "range", "velocity", "re_alpha", "im_alpha")  # in the order of F
 
 
 @dataclass(frozen=True)
@@ -23,11 +28,16 @@ class Target:
         The amplitude α, not in dB.
     zenith : float, optional
         Radians from the z axis, which is π/2 − elevation. None means in the plane, not estimated.
+    range, velocity : float, optional
+        Metres, and metres a second away from the station. They need `Scenario(ofdm=)`. None means
+        zero, not estimated.
     """
 
     azimuth: float = 0.0
     reflection: complex = 0.1
     zenith: float | None = None
+    range: float | None = None
+    velocity: float | None = None
 
     def __post_init__(self) -> None:
         store = partial(object.__setattr__, self)
@@ -35,15 +45,28 @@ class Target:
         store("azimuth", check.scalar("azimuth", check.radians("azimuth", self.azimuth, np.pi)))
         if self.zenith is not None:
             store("zenith", check.scalar("zenith", check.zenith(self.zenith)))
+        if self.range is not None:
+            store("range", check.nonnegative("range", self.range))
+        if self.velocity is not None:
+            store("velocity", check.scalar("velocity", self.velocity))
 
     def __str__(self) -> str:
         angles = self._direction[: 1 if self.zenith is None else 2]
         where = ", ".join(f"{np.degrees(angle):.4g}°" for angle in angles)
+        for value, unit in ((self.range, "m"), (self.velocity, "m/s")):
+            where += "" if value is None else f", {value:.6g} {unit}"
         return f"{abs(self.reflection):.3g} at {where}"
 
     def __lt__(self, other: "Target") -> bool:
-        keys = [(*t._direction, abs(t.reflection), np.angle(t.reflection)) for t in (self, other)]
-        return keys[0] < keys[1]
+        return self._rank < other._rank
+
+    @property
+    def _rank(self) -> tuple[float, ...]:
+        return *self._direction, abs(self.reflection), np.angle(self.reflection), *self._motion
+
+    @property
+    def _motion(self) -> tuple[float, float]:
+        return self.range or 0.0, self.velocity or 0.0
 
     @property
     def _direction(self) -> tuple[float, float]:
@@ -78,6 +101,8 @@ class Scenario:
         Give each row of W at most P/Nt. The solvers then take at most 1,024 transmit antennas.
     echo : Echo, optional
         Any other sensing model, in place of `targets`.
+    ofdm : OFDM, optional
+        Many subcarriers in place of one. H and W then have an axis of bands.
 
     Examples
     --------
@@ -97,6 +122,7 @@ class Scenario:
     rate_weights: Sequence[float] | None = None
     per_antenna: bool = False
     echo: Echo | None = None
+    ofdm: OFDM | None = None
 
     def __post_init__(self) -> None:
         store = partial(object.__setattr__, self)
@@ -111,6 +137,7 @@ class Scenario:
         store("comm_noise", tuple(noise.tolist()) if noise.ndim else noise.item())
         store("sensing_noise", check.positive("sensing_noise", self.sensing_noise))
         store("snapshots", check.count("snapshots", self.snapshots))
+        self._check_grid()
         streams = check.count("sensing_streams", self.sensing_streams, 0, check.MAX_USERS)
         store("sensing_streams", streams)
         store("per_antenna", check.flag("per_antenna", self.per_antenna))
@@ -137,6 +164,29 @@ class Scenario:
                     "cannot tell from the front: keep within ±π/2, or give array_at depth in x"
                 )
 
+    def _check_grid(self) -> None:
+        """Refuse a range or a velocity that leaves no trace, and warn of one that is ambiguous."""
+        if (ofdm := self.ofdm) is not None:
+            check.instance("ofdm", ofdm, OFDM)
+        for m, target in enumerate(self.targets):
+            for kind, unit in (("range", "m"), ("velocity", "m/s")):
+                if (value := getattr(target, kind)) is None:
+                    continue
+                if ofdm is None:
+                    raise ValueError(f"targets[{m}] has a {kind}, which needs Scenario(ofdm=)")
+                if (ofdm.subcarriers if kind == "range" else self.snapshots) == 1:
+                    raise ValueError(
+                        f"targets[{m}] has a {kind}, which cannot be told from the phase of its "
+                        "reflection: a range needs two subcarriers or more, and a velocity two "
+                        f"symbols (snapshots). Add some, or leave the {kind} None"
+                    )
+                if abs(value) > (most := getattr(ofdm, f"max_{kind}")):
+                    check.warn(
+                        f"the {kind} of targets[{m}], {value:g} {unit}, is ambiguous beyond "
+                        f"{most:.4g} {unit}: a smaller one gives the same echo, which the CRB "
+                        f"cannot see. Lower the {'spacing' if kind == 'range' else 'symbol_time'}"
+                    )
+
     def _check_echo(self, echo: Echo) -> None:
         check.instance("echo", echo, Echo)
         if self.targets:
@@ -150,14 +200,14 @@ class Scenario:
 
     @property
     def parameters(self) -> tuple[str, ...]:
-        """Names of the rows of F: all azimuths, all zeniths, all Re α, all Im α; or the echo's."""
+        """The rows of F: all azimuths, zeniths, ranges, velocities, Re α, Im α; or the echo's."""
         if self.echo is not None:
             return self.echo.names
         return tuple(
             f"{kind}[{m}]"
-            for kind in ("azimuth", "zenith", "re_alpha", "im_alpha")
+            for kind in KINDS
             for m, target in enumerate(self.targets)
-            if kind != "zenith" or target.zenith is not None
+            if getattr(target, kind, 0) is not None
         )
 
     @classmethod
@@ -190,3 +240,32 @@ def require_targets(scenario: Scenario, what: str, cure: str = "") -> None:
     check.instance("scenario", scenario, Scenario)
     if scenario.echo is not None:
         raise ValueError(f"{what} needs point targets, but this scenario's echo is an Echo{cure}")
+
+
+def require_narrowband(scenario: Scenario, what: str, cure: str = "") -> None:
+    """Refuse OFDM where one band is relied on."""
+    if scenario.ofdm is not None:
+        raise ValueError(f"{what} does not take a scenario with ofdm{cure}")
+
+
+def in_bands(scenario: Scenario, name: str, value: ArrayLike) -> Complex:
+    """Check channels or beams, and return them as (..., bands, Nt, columns).
+
+    Narrowband is the case of one band, whose axis is added here.
+    """
+    check.instance("scenario", scenario, Scenario)
+    size = scenario.tx.size
+    A = check.channels(value, size) if name == "H" else check.matrices(name, value, size)
+    if scenario.ofdm is None:
+        return A[..., None, :, :]
+    if A.ndim < 3:
+        raise ValueError(
+            f"{name} has shape {A.shape}, but with ofdm it needs an axis of bands, as in (..., "
+            f"bands, antennas, users): for one band over all the subcarriers, pass {name}[None]"
+        )
+    if scenario.ofdm.subcarriers % A.shape[-3]:
+        raise ValueError(
+            f"{name} has shape {A.shape}, and its {A.shape[-3]} bands do not divide the "
+            f"{scenario.ofdm.subcarriers} subcarriers: the bands are the axis before the antennas"
+        )
+    return A

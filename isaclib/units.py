@@ -62,5 +62,5 @@ def root_crb_degrees(scenario: Scenario, crb: ArrayLike) -> Real:
     crb, size = np.asarray(crb), len(scenario.parameters)
     if crb.shape[-2:] != (size, size):
         raise ValueError(f"crb must have shape (..., {size}, {size}): pass design.crb")
-    variances = np.diagonal(crb, axis1=-2, axis2=-1)[..., : -2 * len(scenario.targets)]
-    return np.rad2deg(np.sqrt(variances))
+    angles = [name.startswith(("azimuth", "zenith")) for name in scenario.parameters]
+    return np.rad2deg(np.sqrt(np.diagonal(crb, axis1=-2, axis2=-1)[..., angles]))
