@@ -22,6 +22,7 @@ sphinx:
   recursive_update: true
   extra_extensions:
     - sphinx-mathjax-offline
+    - sphinx_reredirects
     - sphinx.ext.autodoc
     - sphinx.ext.napoleon
   local_extensions:
@@ -30,6 +31,12 @@ sphinx:
     numbering: _ext
   config:
     language: en
+    redirects:  # the first edition's addresses; a redirect keeps the anchor
+      chapters/13_certificates: 19_certificates.html
+      chapters/14_own_channels: 16_own_channels.html
+      chapters/15_playground: playground.html
+      chapters/16_specification: 14_specification.html
+      chapters/17_own_model: 13_own_model.html
     myst_heading_anchors: 3
     math_numfig: false  # _ext/numbering.py numbers the equations
     nb_execution_raise_on_error: true

@@ -8,6 +8,7 @@ parts:
       - file: chapters/03_communications
       - file: chapters/04_sensing
       - file: chapters/05_joint_problem
+      - file: chapters/playground
   - caption: The paper's method
     chapters:
       - file: chapters/06_lemmas
@@ -19,14 +20,15 @@ parts:
       - file: chapters/10_faster
       - file: chapters/11_many_targets
       - file: chapters/12_estimation
-      - file: chapters/13_certificates
-      - file: chapters/18_other_methods
   - caption: Your own problem
     chapters:
-      - file: chapters/14_own_channels
-      - file: chapters/16_specification
-      - file: chapters/17_own_model
-      - file: chapters/15_playground
+      - file: chapters/13_own_model
+      - file: chapters/14_specification
+      - file: chapters/16_own_channels
+  - caption: Rivals and proofs
+    chapters:
+      - file: chapters/18_other_methods
+      - file: chapters/19_certificates
   - caption: Appendices
     chapters:
       - file: chapters/notation

@@ -10,7 +10,7 @@ from tools.chapter import ROOT, tidy
 from tools.preview import MARKDOWN_PAGES, page_names
 
 NOTEBOOKS = [name for name in page_names() if name not in MARKDOWN_PAGES]
-TEACHING = [name for name in NOTEBOOKS if name[0].isdigit() and name[:2] not in ("01", "15")]
+TEACHING = [name for name in NOTEBOOKS if name[0].isdigit() and name[:2] != "01"]
 EXERCISE = re.compile(r"### Exercise (\d+)\.(\d+) \((derive|code|predict, then try)\): \S.*")
 
 
@@ -74,7 +74,7 @@ def test_figures_have_captions_and_alt_text(name):
             assert {"caption", "alt"} <= {keyword.arg for keyword in call.keywords}
 
 
-@pytest.mark.parametrize("name", [*TEACHING, "15_playground"])
+@pytest.mark.parametrize("name", [*TEACHING, "playground"])
 def test_chapter_has_an_explorer(name):
     assert any(calls(cell, "explore") for cell in read(name).cells if "solution" not in tags(cell))
 

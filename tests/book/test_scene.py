@@ -301,12 +301,12 @@ def test_the_keyboard_reaches_and_moves_everything(page):
     assert state(page) == opening
 
 
-@pytest.mark.parametrize(("name", "theme"), [("01_welcome", "light"), ("15_playground", "dark")])
+@pytest.mark.parametrize(("name", "theme"), [("01_welcome", "light"), ("playground", "dark")])
 def test_on_a_phone_the_site_opens_on_a_scene_that_a_finger_drags(phone, site, name, theme):
     phone.emulate_media(color_scheme=theme)
     phone.goto((site / "chapters" / f"{name}.html").as_uri(), timeout=120_000)
     expect(phone.locator(".map")).to_be_in_viewport(ratio=1, timeout=PATIENCE)
-    assert slider(phone, "Iteration").count() == (name == "15_playground")
+    assert slider(phone, "Iteration").count() == (name == "playground")
     assert browser.sideways_scroll(phone) <= 0
     ink = phone.locator(".isac-scene").evaluate("scene => getComputedStyle(scene).color")
     assert (int(re.search(r"\d+", ink)[0]) > 128) == (theme == "dark")
