@@ -10,7 +10,6 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-import scipy.io
 
 from .. import _checks as check
 from ..arrays import Array
@@ -98,7 +97,9 @@ def save_design(path: str | os.PathLike[str], scenario: Scenario, design: Design
             if target.exists():
                 shutil.copymode(target, partial)
             if path.suffix.lower() == ".mat":
-                scipy.io.savemat(file, arrays, do_compression=True, oned_as="column")
+                from scipy.io import savemat
+
+                savemat(file, arrays, do_compression=True, oned_as="column")
             else:
                 np.savez(file, **arrays)
             file.flush()
