@@ -1,7 +1,7 @@
 """Beamforming for integrated sensing and communications: sum rate against the Cramér-Rao bound."""
 
 from .arrays import Array, array_at, beampattern, ula, upa
-from .channels import line_of_sight, rayleigh, rician
+from .channels import line_of_sight, multipath, rayleigh, rician
 from .convex.bound import upper_bound
 from .convex.branch import Certificate, branch_and_bound
 from .design import Design
@@ -43,6 +43,7 @@ __all__ = [
     "maximize_rate",
     "minimize_crb",
     "mrt",
+    "multipath",
     "rayleigh",
     "rician",
     "root_crb_degrees",

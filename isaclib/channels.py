@@ -10,8 +10,10 @@ from numpy.typing import ArrayLike
 from . import _checks as check
 from ._types import Complex, Seed
 from .arrays import Array, ula
+from .ofdm import OFDM
 
 MAX_ENTRIES = 2**33  # complex numbers that one call may make, which are 128 GiB
+PATHS = 32  # to each user in `multipath`: enough to fill an exponential profile smoothly
 
 
 def require_room(what: str, entries: int, cure: str) -> None:
@@ -23,9 +25,10 @@ def require_room(what: str, entries: int, cure: str) -> None:
         )
 
 
-def _shape(antennas: int, users: int, draws: int | None) -> tuple[int, ...]:
+def _shape(antennas: int, users: int, draws: int | None, *bands: int) -> tuple[int, ...]:
     shape = (
         *(() if draws is None else (check.count("draws", draws),)),
+        *bands,
         check.count("antennas", antennas, most=check.MAX_ANTENNAS),
         check.count("users", users, most=check.MAX_USERS),
     )
@@ -149,3 +152,65 @@ def rician(
     first, second = np.random.default_rng(rng).integers(2**63, size=2).tolist()
     direct = line_of_sight(antennas, users, draws, first, array=array, **geometry)
     return (k**0.5 * direct + rayleigh(antennas, users, draws, second)) / (1 + k) ** 0.5
+
+
+def multipath(
+    antennas: int,
+    users: int,
+    draws: int | None = None,
+    rng: Seed = None,
+    *,
+    ofdm: OFDM,
+    bands: int,
+    delay_spread: float,
+) -> Complex:
+    """Rayleigh channels that change with frequency, since their paths differ in delay.
+
+    Each user has 32 paths with independent Rayleigh gains, whose power falls exponentially with
+    the delay. Each band gets the channel at its centre. Two that are Δf apart have the correlation
+    E[h(f) h(f + Δf)*] = 1 / (1 + j2π Δf · delay_spread).
+
+    For `sweep`, fix two keywords: `functools.partial(multipath, bands=12, delay_spread=1e-7)`.
+
+    Parameters
+    ----------
+    antennas, users, draws, rng
+        As for `rayleigh`. Each entry is CN(0, 1) here too.
+    ofdm : OFDM
+        The carrier. `sweep` passes the scenario's.
+    bands : int
+        It divides the number of subcarriers. One seed gives the same paths for any number.
+    delay_spread : float
+        The standard deviation of the delays in seconds, at most 1/spacing. Zero is a flat channel.
+
+    Returns
+    -------
+    ndarray, shape (draws, bands, Nt, K) or (bands, Nt, K)
+
+    Examples
+    --------
+    >>> ofdm = isac.OFDM(3.5e9, 30e3, 3276)
+    >>> isac.multipath(16, 4, rng=0, ofdm=ofdm, bands=273, delay_spread=100e-9).shape
+    (273, 16, 4)
+    """
+    check.instance("ofdm", ofdm, OFDM)
+    if ofdm.subcarriers % check.count("bands", bands):
+        raise ValueError(f"bands is {bands}, but must divide the {ofdm.subcarriers} subcarriers")
+    if (spread := check.nonnegative("delay_spread", delay_spread)) > 1 / ofdm.spacing:
+        raise ValueError(
+            f"delay_spread is {spread:g} s, longer than a whole symbol of {1 / ofdm.spacing:.3g} "
+            "s: give it in seconds, as in 100e-9 for 100 nanoseconds"
+        )
+    H, rng = (
+        np.empty(_shape(antennas, users, draws, int(bands)), complex),
+        np.random.default_rng(rng),
+    )
+    centres = ofdm.frequencies.reshape(bands, -1).mean(axis=1)
+    for draw in H.reshape(-1, *H.shape[-3:]):
+        gains = rayleigh(antennas, users, PATHS, rng).T / np.sqrt(PATHS)
+        # One path falls anywhere in each of the slices that hold equal shares of the power.
+        shares = (np.arange(1, PATHS + 1) - rng.random((users, PATHS))) / PATHS
+        delays = -spread * np.log(shares)
+        # A delay turns the gain g by exp(−j2πfτ), and h is its conjugate.
+        draw[:] = (gains @ np.exp(2j * np.pi * delays[:, :, None] * centres)).T
+    return H

@@ -1,4 +1,4 @@
-"""Rician and line-of-sight channels, and the ray-traced set."""
+"""Rician, line-of-sight and multipath channels, and the ray-traced set."""
 
 from functools import partial
 
@@ -124,3 +124,42 @@ def test_munich_is_small_and_credited():
         MUNICH.with_name("LICENSE.txt").read_text(),
     ):
         assert "OpenStreetMap contributors" in text and "ODbL" in text
+
+
+CARRIER = isac.OFDM(3.5e9, 30e3, 240)
+MULTIPATH = partial(isac.multipath, ofdm=CARRIER, bands=24, delay_spread=1e-7)
+
+
+@pytest.mark.parametrize("spread", [0, 3e-8, 1e-6])
+def test_multipath_has_the_frequency_correlation_of_an_exponential_profile(spread):
+    H = MULTIPATH(8, 5, 500, rng=0, delay_spread=spread)
+    offsets = 10 * 30e3 * np.arange(24)
+    correlation = np.mean(H[:, :1] * H.conj(), axis=(0, 2, 3))
+    np.testing.assert_allclose(correlation, 1 / (1 + 2j * np.pi * offsets * spread), atol=0.025)
+    assert scipy.stats.kstest(np.abs(H[:, 7].ravel()) ** 2, "expon").pvalue > 0.01
+    entries = H[:, 7].reshape(500, -1)
+    assert np.abs(entries.T @ entries.conj() / 500 - np.eye(40)).max() < 0.2
+
+
+def test_multipath_keeps_its_paths_for_any_number_of_draws_or_bands():
+    H = MULTIPATH(4, 2, 3, rng=0)
+    assert H.shape == (3, 24, 4, 2)
+    np.testing.assert_array_equal(MULTIPATH(4, 2, rng=0), H[0])
+    np.testing.assert_allclose(MULTIPATH(4, 2, 3, rng=0, bands=8), H[:, 1::3])
+
+
+@pytest.mark.parametrize(
+    ("options", "cause"),
+    [
+        ({"delay_spread": 100}, "nanoseconds"),
+        ({"delay_spread": 0.1}, "in seconds"),
+        ({"delay_spread": -1e-7}, "zero or positive"),
+        ({"bands": 7}, "divide the 240 subcarriers"),
+        ({"bands": 0}, "bands must be an integer"),
+        ({"ofdm": None}, "ofdm must be an isaclib.OFDM"),
+        ({"draws": 10**8}, "above the limit of 128 GiB"),
+    ],
+)
+def test_bad_multipath(options, cause):
+    with pytest.raises(ValueError, match=cause):
+        MULTIPATH(16, 4, **options)

@@ -1,19 +1,20 @@
 """Simulate the echo of a design, and estimate its targets by maximum likelihood."""
 
+import itertools
 import math
 
 import numpy as np
-import scipy
 from numpy.typing import ArrayLike
 
 from .. import _checks as check
 from .._types import Complex, Real, Seed
 from ..channels import require_room
-from ..scenario import Scenario, require_targets
+from ..scenario import Scenario, in_bands, require_narrowband, require_targets
 from .likelihood import Grid, Likelihood, row_space
 from .peaks import distances, search
 
 CHUNK_ENTRIES = 2**19  # in the scans and the echoes of the trials that are searched at once
+FEW = 7  # targets, whose 5,040 orders can all be tried without SciPy
 DOUBTS = (
     "the fit leaves far more than the noise{}: the echo may hold more targets than the scenario, "
     "X or sensing_noise may not be its own, or the search has missed the highest peak",
@@ -36,7 +37,7 @@ def simulate_echo(
     ----------
     scenario : Scenario
         With point targets.
-    W : array_like, shape (..., Nt, streams)
+    W : array_like, shape (..., Nt, streams), or (..., bands, Nt, streams) with `ofdm`
         The beams.
     trials : int, optional
         Adds a first axis of independent repeats. Y and X may have 2³³ entries, which is 128 GiB.
@@ -45,41 +46,50 @@ def simulate_echo(
     symbols : {"orthogonal", "gaussian"}
         Orthogonal symbols have SSᴴ = L·I exactly, as `fisher_information` assumes. Gaussian ones
         are new in each trial and meet that only on average: the Fisher matrix of a trial is then
-        `fisher_information(scenario, X / √L)`.
+        `fisher_information(scenario, X / √L)`, unless a target has a velocity. With `ofdm` each
+        subcarrier has its own S.
 
     Returns
     -------
-    Y : ndarray, shape (..., Nr, L)
+    Y : ndarray, shape (..., Nr, L), or (..., subcarriers, Nr, L) with `ofdm`
         The echo.
-    X : ndarray, shape (..., Nt, L)
+    X : ndarray, shape (..., Nt, L), or (..., subcarriers, Nt, L)
         The block WS that caused it.
     """
     require_targets(scenario, "simulate_echo", ", which has no G: form G @ X + noise yourself")
-    W, rng = check.matrices("W", W, scenario.tx.size), np.random.default_rng(rng)
-    shape = W.shape[:-2] if trials is None else (check.count("trials", trials), *W.shape[:-2])
-    streams, L = W.shape[-1], scenario.snapshots
+    check.choice("symbols", symbols, ("orthogonal", "gaussian"))
+    W, rng, ofdm = in_bands(scenario, "W", W), np.random.default_rng(rng), scenario.ofdm
+    shape = W.shape[:-3] if trials is None else (check.count("trials", trials), *W.shape[:-3])
+    streams, N, L = W.shape[-1], ofdm.subcarriers if ofdm else 1, scenario.snapshots
 
     def gaussian(rows: int, power: float) -> Complex:
-        return rng.normal(0, np.sqrt(power / 2), (*shape, rows, 2 * L)).view(complex)
+        return rng.normal(0, np.sqrt(power / 2), (*shape, N, rows, 2 * L)).view(complex)
 
-    check.choice("symbols", symbols, ("orthogonal", "gaussian"))
     if symbols == "orthogonal" and L < streams:
         raise ValueError(
             f"{streams} streams cannot be orthogonal over {L} snapshots: "
             "raise snapshots, or pass symbols='gaussian'"
         )
-    blocks = math.prod(shape if symbols == "gaussian" else W.shape[:-2])
-    entries = L * (math.prod(shape) * scenario.rx.size + blocks * scenario.tx.size)
+    blocks = math.prod(shape if symbols == "gaussian" else W.shape[:-3])
+    entries = N * L * (math.prod(shape) * scenario.rx.size + blocks * scenario.tx.size)
     require_room("Y and X", entries, "simulate fewer trials at a time, or fewer snapshots")
+    W = np.repeat(W, N // W.shape[-3], axis=-3)
     if symbols == "orthogonal":
-        X = W @ np.exp(2j * np.pi * np.outer(range(streams), range(L)) / L)
+        # Stream k is a tone of k cycles. Beats between the tones would look like moving targets,
+        # so each subcarrier starts them at other phases.
+        turns = np.random.default_rng(0).random((N, 1, streams))
+        tones = np.exp(2j * np.pi * np.outer(range(streams), range(L)) / L)
+        X = W * np.exp(2j * np.pi * (turns - turns[0])) @ tones
     else:
         X = W @ gaussian(streams, 1.0)
     Y = gaussian(scenario.rx.size, scenario.sensing_noise)
+    by_range, by_velocity = ofdm._slopes(L) if ofdm else (np.zeros(1), np.zeros(1))
     for t in scenario.targets:
         a_r, a_t = (array._steering(*t._direction) for array in (scenario.rx, scenario.tx))
-        Y += t.reflection * a_r[:, None] * (a_t.conj() @ X)[..., None, :]
-    return Y, np.broadcast_to(X, (*shape, *X.shape[-2:]))
+        ramps = np.exp(1j * np.add.outer(t._motion[0] * by_range, t._motion[1] * by_velocity))
+        Y += t.reflection * a_r[:, None] * (ramps * (a_t.conj() @ X))[..., None, :]
+    X = np.broadcast_to(X, (*shape, *X.shape[-3:]))
+    return (Y, X) if ofdm else (Y[..., 0, :, :], X[..., 0, :, :])
 
 
 def estimate_targets(
@@ -127,6 +137,7 @@ def estimate_targets(
     array([1., 1.])
     """
     require_targets(scenario, "estimate_targets", ", which has no angles to search")
+    require_narrowband(scenario, "estimate_targets", ": Chapter 17 writes a receiver for it")
     check.choice("order", order, ("azimuth", "scenario"))
     Y, X = check.numbers("Y", Y, complex), check.numbers("X", X, complex)
     rows, shape = (scenario.rx.size, scenario.tx.size), Y.shape[:-2]
@@ -179,6 +190,16 @@ def _require_identifiable(scenario: Scenario, X: Complex) -> None:
         )
 
 
+def _pairs(costs: Real) -> np.ndarray:
+    """For each trial's matrix of costs, the column of each row that makes their sum least."""
+    if (targets := costs.shape[1]) > FEW:
+        from scipy.optimize import linear_sum_assignment
+
+        return np.array([linear_sum_assignment(cost)[1] for cost in costs])
+    orders = np.array(list(itertools.permutations(range(targets))))
+    return orders[[cost[range(targets), orders].sum(axis=1).argmin() for cost in costs]]
+
+
 def _arrange(scenario: Scenario, table: Real, order: str, all_round: bool) -> Real:
     """Order the columns of (trials, azimuth | zenith | Re α | Im α, targets), and wrap angles."""
     true = np.transpose([t._direction for t in scenario.targets])
@@ -190,7 +211,7 @@ def _arrange(scenario: Scenario, table: Real, order: str, all_round: bool) -> Re
     turned = true[0] + np.pi if all_round else -true[0]
     usual = np.array([[np.where(mirrored, turned, true[0]), np.abs(true[1])]])
     costs = distances(usual, table[:, :-2]) ** 2
-    pairs = np.array([scipy.optimize.linear_sum_assignment(cost)[1] for cost in costs])
+    pairs = _pairs(costs)
     table = np.take_along_axis(table, pairs[:, None], axis=2)
     table[:, 1, mirrored] *= -1
     if all_round:

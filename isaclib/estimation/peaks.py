@@ -1,7 +1,7 @@
 """The search for the likelihood's highest peak, and the tests of what it found."""
 
 import numpy as np
-import scipy
+from numpy.lib.stride_tricks import sliding_window_view
 
 from .._types import Real
 from .likelihood import Fit, Likelihood, directions
@@ -11,6 +11,8 @@ RIVALS = 16  # other peaks that are climbed, for each target
 # In units of the noise power: the energy that noise alone all but never gives a peak, and the lead
 # that makes one peak e⁶ = 400 times as likely as another.
 STRONG, LEAD = 30, 6
+# Standard deviations that noise exceeds once in a thousand trials, and once in a billion.
+SUSPECT, CERTAIN = 3.09, 6.0
 
 
 def search(echo: Likelihood) -> tuple[Fit, np.ndarray, np.ndarray]:
@@ -25,7 +27,7 @@ def search(echo: Likelihood) -> tuple[Fit, np.ndarray, np.ndarray]:
         _restart(echo, best)
     tied = _rivals(echo, best)
     left = (echo.total - best.energy - 1e-10 * echo.total) / echo.scenario.sensing_noise
-    poor = _excess(echo, best, 1e-9) | (left > 4 * echo.samples + STRONG)
+    poor = (_excess(echo, best) > CERTAIN) | (left > 4 * echo.samples + STRONG)
     return best, poor, tied
 
 
@@ -67,7 +69,7 @@ def _restart(echo: Likelihood, best: Fit) -> None:
     grid, targets = echo.grid.angles[:, echo.grid.visible.ravel()], best.angles.shape[2]
     returns, rng = np.zeros(len(echo.Y), int), np.random.default_rng(0)
     for _ in range(RESTARTS):
-        if not (i := np.flatnonzero(_excess(echo, best, 1e-3) & (returns < 4))).size:
+        if not (i := np.flatnonzero((_excess(echo, best) > SUSPECT) & (returns < 4))).size:
             break
         places = (np.arange(targets) + rng.random(targets)) / targets * grid.shape[1]
         new = echo.climb(i, np.tile(grid[:, places.astype(int)], (len(i), 1, 1)), 20)
@@ -87,10 +89,12 @@ def _rivals(echo: Likelihood, best: Fit) -> np.ndarray:
     for m in range(best.angles.shape[2] if i.size else 0):
         scan, others = echo.scan(i, np.delete(best.angles[i], m, axis=2))
         own, maps = best.energy[i] - others, scan.reshape(-1, *grid.visible.shape)
-        tops = scan == scipy.ndimage.maximum_filter(maps, (1, 3, 3)).reshape(scan.shape)
         high = np.where(own > STRONG * noise[i], 0.6 * (own - LEAD * noise[i]), np.inf)
-        rows, points = np.nonzero(tops & (scan > high[:, None]))
+        rows, points = np.nonzero(scan > high[:, None])
+        around = sliding_window_view(np.pad(maps, [(0, 0), (1, 1), (1, 1)]), (3, 3), axis=(1, 2))
+        tops = scan[rows, points] == around[rows, *np.divmod(points, maps.shape[2])].max((1, 2))
         order = np.lexsort((-scan[rows, points], rows))
+        order = order[tops[order]]
         j, peaks = i[rows[order]], grid.angles.T[points[order]]
         apart = distances(best.angles[j], peaks[:, :, None]).min(axis=(1, 2)) > 2 * grid.step
         j, peaks = j[apart], peaks[apart]
@@ -117,12 +121,16 @@ def _noise(echo: Likelihood) -> tuple[Real, Real]:
     return np.maximum(power, 1e-11 * echo.total + 1e-300), np.where(spare >= 30, spare, 1e6)
 
 
-def _excess(echo: Likelihood, best: Fit, chance: float) -> np.ndarray:
-    """Whether the fit leaves more than noise does but for this chance: Fisher's F-test."""
+def _excess(echo: Likelihood, best: Fit) -> Real:
+    """By how many standard deviations the fit leaves more than noise does: Fisher's F-test.
+
+    The cube root of a mean of n noise powers is nearly Gaussian, of mean 1 − v and variance
+    v = 1/9n. With few samples that errs towards silence.
+    """
     power, spare = _noise(echo)
     free = np.maximum(echo.kept - len(echo.scenario.parameters) / 2, 1)
-    limit = scipy.special.fdtri(2 * free, 2 * spare, 1 - chance)
-    return echo.inside - best.energy > limit * free * power
+    root, v, w = np.cbrt((echo.inside - best.energy) / (free * power)), 1 / 9 / free, 1 / 9 / spare
+    return (root * (1 - w) - (1 - v)) / np.sqrt(v + root**2 * w)
 
 
 def distances(first: Real, second: Real) -> Real:

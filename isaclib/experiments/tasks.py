@@ -7,8 +7,7 @@ import re
 import time
 from collections import deque
 from collections.abc import Callable, Generator, Iterable
-from concurrent.futures import BrokenExecutor, Future, ProcessPoolExecutor
-from multiprocessing.pool import Pool, ThreadPool
+from concurrent.futures import BrokenExecutor, Future
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -91,6 +90,11 @@ def _draw(task: Task, channels: Callable[..., Complex]) -> Complex:
 
 def require_sendable(executor: Any, task: Task) -> None:
     """Refuse what the standard library's process pools cannot send to a worker."""
+    if executor is None:  # as in a browser, which has no processes
+        return
+    from concurrent.futures import ProcessPoolExecutor
+    from multiprocessing.pool import Pool, ThreadPool
+
     if isinstance(executor, ProcessPoolExecutor | Pool) and not isinstance(executor, ThreadPool):
         for name, value in {"channels": task.channels, **task.options}.items():
             try:
