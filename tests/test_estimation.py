@@ -4,10 +4,13 @@ import tracemalloc
 import warnings
 from dataclasses import replace
 from functools import partial
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
-from scipy.optimize import least_squares
+from scipy.optimize import least_squares, linear_sum_assignment
+from scipy.spatial.transform import Rotation
+from scipy.special import fdtri
 
 import isaclib as isac
 from isaclib import Target, estimation, ula, upa
@@ -312,3 +315,86 @@ def test_bad_input_names_its_cause():
     for message, function, *arguments in cases:
         with pytest.raises(ValueError, match=message):
             function(*arguments)
+
+
+def turned(array, tilt=0, pan=0, warp=0.0, kind=float):
+    """The array tilted about y and panned about z, in degrees, after errors of `warp` in x."""
+    points = array.coordinates + [warp, 0, 0] * np.random.default_rng(0).normal(
+        size=(array.size, 1)
+    )
+    points = Rotation.from_euler("yz", [tilt, pan], degrees=True).apply(points)
+    return isac.array_at(points.astype(kind))
+
+
+def mirror_case(tx, rx, places, noise=1.0, streams=6):
+    targets = [Target(np.radians(a), 1, *np.radians(zenith)) for a, *zenith in places]
+    scenario = isac.Scenario(tx or rx, rx, targets, sensing_noise=noise)
+    W = beams(scenario)[:, :streams]
+    bound = np.linalg.inv(isac.fisher_information(scenario, W)).diagonal()
+    return scenario, isac.simulate_echo(scenario, W, 30, rng=0), 5 * np.sqrt(bound)
+
+
+@pytest.mark.parametrize(
+    ("tx", "rx", "places", "options"),
+    [
+        (None, turned(upa(4, 4), 10), [(20, 100)], {}),
+        (None, turned(upa(4, 4), 10), [(20, 100)], {"noise": 100}),  # an echo SNR near 27 dB
+        (None, turned(upa(4, 4), -35, 50, kind=np.float32), [(10, 60), (70, 100)], {}),
+        (None, turned(upa(4, 4), 10, warp=1e-5), [(20, 100)], {}),
+        (None, turned(upa(4, 4), warp=1e-3), [(20, 100)], {"noise": 100}),
+        (None, turned(ula(8), pan=30), [(-20,), (45,)], {}),
+        (None, turned(ula(8), pan=90), [(60,)], {}),  # along x, so that the front is +y
+        (None, RING, [(140, 50)], {}),  # and here +z
+        (turned(upa(1, 8), 10), ula(8, centered=False), [(20, 100)], {}),  # two lines are flat
+        (CROWN, turned(ula(8), pan=30), [(45,)], {"streams": 1}),  # then tx tells nothing
+    ],
+)
+def test_flat_arrays_give_the_image_in_front_and_name_the_mirror(tx, rx, places, options):
+    scenario, echo, margin = mirror_case(tx, rx, places, **options)
+    with pytest.warns(RuntimeWarning, match=r"and 29 more\): flat or straight.*mirror") as caught:
+        estimates = isac.estimate_targets(scenario, *echo)
+    assert (np.abs(estimates - truth(scenario)) < margin).all()
+    assert len(caught) == 1 and "spacing" not in str(caught[0].message)
+
+
+@pytest.mark.parametrize(
+    ("rx", "places"),
+    [(turned(upa(4, 4), 10), [(150, 70), (-30, 100)]), (turned(ula(8), pan=30), [(-120,)])],
+)
+def test_in_the_scenarios_order_each_target_gets_the_image_on_its_side(rx, places):
+    scenario, echo, margin = mirror_case(None, rx, places)
+    with pytest.warns(RuntimeWarning, match="mirror image"):
+        estimates = isac.estimate_targets(scenario, *echo, order="scenario")
+    assert (np.abs(estimates - truth(scenario)) < margin).all()
+
+
+def test_an_echo_that_tells_the_sides_of_a_warped_panel_apart_is_believed():
+    scenario, echo, margin = mirror_case(None, turned(upa(4, 4), warp=0.02), [(-30, 80), (150, 70)])
+    assert (np.abs(isac.estimate_targets(scenario, *echo) - truth(scenario)) < margin).all()
+
+
+def test_a_slanted_line_in_single_precision_has_no_zenith():
+    line = turned(upa(1, 8), 20, 30, kind=np.float32)
+    scenario = isac.Scenario(line, line, [Target(0.3, 1, 1.2)])
+    with pytest.raises(ValueError, match="planar array"):
+        errors(scenario, beams(scenario), 1)
+
+
+@pytest.mark.parametrize("targets", [1, 4, 7, 8])
+def test_pairing_is_the_cheapest_assignment(targets):
+    costs = np.random.default_rng(0).random((5, targets, targets))
+    assert np.array_equal(estimation._pairs(costs), [linear_sum_assignment(c)[1] for c in costs])
+
+
+@pytest.mark.parametrize("free", [1, 10, 100, 10_000])
+@pytest.mark.parametrize("spare", [30, 1000])
+def test_the_test_of_a_fit_raises_false_alarms_as_rarely_as_it_says(free, spare):
+    peaks = estimation.peaks
+    for chance, level in ((1e-3, peaks.SUSPECT), (1e-9, peaks.CERTAIN)):
+        inside = free * fdtri(2 * free, 2 * spare, 1 - chance) * np.array([0.99, 1.25])
+        kept = free + 1.5  # the noise power is 1, and three real parameters are fitted
+        echo = SimpleNamespace(
+            scenario=PAPER, kept=kept, samples=kept + spare, inside=inside, total=inside + spare
+        )
+        below, above = peaks._excess(echo, SimpleNamespace(energy=0))
+        assert below < level < above

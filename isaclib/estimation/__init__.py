@@ -10,8 +10,9 @@ from .. import _checks as check
 from .._types import Complex, Real, Seed
 from ..channels import require_room
 from ..scenario import Scenario, in_bands, require_narrowband, require_targets
-from .likelihood import Grid, Likelihood, row_space
-from .peaks import distances, search
+from .geometry import Grid, distances, offsets, vectors
+from .likelihood import Likelihood, row_space
+from .peaks import search
 
 CHUNK_ENTRIES = 2**19  # in the scans and the echoes of the trials that are searched at once
 FEW = 7  # targets, whose 5,040 orders can all be tried without SciPy
@@ -20,6 +21,8 @@ DOUBTS = (
     "X or sensing_noise may not be its own, or the search has missed the highest peak",
     "the likelihood has equal peaks{}: other directions explain the echo as well, which the CRB "
     "cannot see. Use a spacing of at most half a wavelength, more streams or other beams",
+    "the likelihood has equal peaks{}: flat or straight arrays cannot tell a direction from its "
+    "mirror image, so this is the one in front, or with order='scenario' that nearest a target",
     "the search did not converge{}: the echo may hold fewer targets than the scenario",
 )
 
@@ -101,6 +104,10 @@ def estimate_targets(
     targets it moves one at a time, and starts afresh while the fit leaves more than the noise. It
     can still miss the highest peak. It never looks at where the scenario's targets are.
 
+    Flat or straight arrays, in any orientation, hear a direction and its mirror image alike. Unless
+    the echo makes one e⁶ times as likely as the other, the estimate is the image in front: on the
+    side of +x or, where the arrays are edge-on to x, of +y or else +z.
+
     Parameters
     ----------
     scenario : Scenario
@@ -111,7 +118,8 @@ def estimate_targets(
         The blocks that were sent.
     order : {"azimuth", "scenario"}
         Sort each trial's estimates by azimuth, or pair them with the nearest of
-        `scenario.targets`, so that each lines up with its row of `design.crb`.
+        `scenario.targets`, so that each lines up with its row of `design.crb`. The second
+        also takes the mirror image that is nearest to a target.
 
     Returns
     -------
@@ -123,8 +131,9 @@ def estimate_targets(
     Warns
     -----
     RuntimeWarning
-        Once a call, if a fit leaves far more than the noise, or if a strong echo fits other
-        directions as well. Below the threshold of Chapter 12 outliers come with no warning.
+        Once a call, if a fit leaves far more than the noise, if a strong echo fits other
+        directions as well, or if arrays with depth in x leave a mirror image. Below the threshold
+        of Chapter 12 outliers come with no warning.
 
     Examples
     --------
@@ -155,14 +164,15 @@ def estimate_targets(
     X = np.broadcast_to(X, (len(Y), *X.shape[1:]))
     entries = grid.entries * max(len(scenario.targets), 8) + Y[0].size + X[0].size
     size, tables, doubts = max(1, CHUNK_ENTRIES // entries), [], []
+    true = np.transpose([t._direction for t in scenario.targets]) if order == "scenario" else None
     for i in range(0, len(Y), size):
-        best, poor, tied = search(Likelihood(scenario, grid, Y[i : i + size], X[i : i + size]))
+        best, flags = search(Likelihood(scenario, grid, Y[i : i + size], X[i : i + size]), true)
         tables.append(np.hstack([best.angles, best.alpha.real[:, None], best.alpha.imag[:, None]]))
-        doubts.append([poor, tied, ~best.converged & ~poor])
-    found = zip(DOUBTS, np.hstack(doubts).reshape(3, *shape), strict=True)
+        doubts.append(flags)
+    found = zip(DOUBTS, np.hstack(doubts).reshape(len(DOUBTS), *shape), strict=True)
     if told := [text.format(_trials(bad)) for text, bad in found if bad.any()]:
         check.warn(". Also, ".join(told))
-    return _arrange(scenario, np.concatenate(tables), order, grid.round).reshape(*shape, -1)
+    return _arrange(np.concatenate(tables), true, grid.round).reshape(*shape, -1)
 
 
 def _trials(bad: np.ndarray) -> str:
@@ -176,9 +186,8 @@ def _require_identifiable(scenario: Scenario, X: Complex) -> None:
         raise ValueError("estimate_targets needs a zenith for all the targets or for none")
 
     def enough(rank: int) -> bool:
-        arrays = (scenario.rx, scenario.tx)[: min(rank, 2)]
-        offsets = np.vstack([a.coordinates - a.coordinates[0] for a in arrays])[:, : 2 + planar]
-        seen = np.linalg.matrix_rank(offsets, tol=1e-9) > planar
+        points = offsets(scenario, rank)  # which may have been rounded to single precision
+        seen = np.linalg.matrix_rank(points, tol=1e-9 + 1e-6 * np.linalg.norm(points)) > planar
         return seen and 2 * scenario.rx.size * rank >= len(scenario.parameters)
 
     if not enough(1) and not all(
@@ -200,18 +209,19 @@ def _pairs(costs: Real) -> np.ndarray:
     return orders[[cost[range(targets), orders].sum(axis=1).argmin() for cost in costs]]
 
 
-def _arrange(scenario: Scenario, table: Real, order: str, all_round: bool) -> Real:
-    """Order the columns of (trials, azimuth | zenith | Re α | Im α, targets), and wrap angles."""
-    true = np.transpose([t._direction for t in scenario.targets])
-    if all_round:
-        table[:, 0] = np.angle(np.exp(1j * table[:, 0]))
-    if order == "azimuth":
+def _arrange(table: Real, true: Real | None, all_round: bool) -> Real:
+    """Order the columns of (trials, azimuth | zenith | Re α | Im α, targets), and wrap angles.
+
+    The order is that of the `true` azimuths and zeniths, if they are given.
+    """
+    if true is None:
+        if all_round:
+            table[:, 0] = np.angle(np.exp(1j * table[:, 0]))
         return np.take_along_axis(table, table[:, :1].argsort(axis=2), axis=2)
     mirrored = true[1] < 0  # such a zenith names the direction (azimuth + π, -zenith)
     turned = true[0] + np.pi if all_round else -true[0]
     usual = np.array([[np.where(mirrored, turned, true[0]), np.abs(true[1])]])
-    costs = distances(usual, table[:, :-2]) ** 2
-    pairs = _pairs(costs)
+    pairs = _pairs(distances(vectors(usual), vectors(table[:, :-2])) ** 2)
     table = np.take_along_axis(table, pairs[:, None], axis=2)
     table[:, 1, mirrored] *= -1
     if all_round:

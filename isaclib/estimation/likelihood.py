@@ -10,70 +10,10 @@ from typing import NamedTuple
 import numpy as np
 
 from .._types import Complex, Real
-from ..arrays import Array
 from ..scenario import Scenario
+from .geometry import Grid, directions, mirror, offsets
 
-GRID_DENSITY = 4  # points along an axis, for each half wavelength of aperture in either array
-MAX_GRID_ENTRIES = 2**25  # in the grid's tables of phases, and in one trial's scan
 MAX_STEPS = 500
-
-
-class Grid:
-    """Directions as close as the apertures need: in front, or all round if an array has depth.
-
-    For flat arrays it is even in the phase steps along y and z. A steering vector is then a product
-    of one factor for each, and those of a large panel are never formed.
-    """
-
-    def __init__(self, scenario: Scenario) -> None:
-        arrays, planar = (scenario.rx, scenario.tx), scenario.targets[0].zenith is not None
-        self.round, targets = any(array.has_depth for array in arrays), len(scenario.targets)
-        spans = np.array([np.ptp(array.coordinates, axis=0) for array in arrays])
-        if self.round:
-            spans = np.linalg.norm(spans[:, : 2 + planar], axis=1)[:, None] * np.ones(3)
-        counts = GRID_DENSITY * np.maximum(np.sum(2 * spans[:, 1:] + 1, axis=0), targets)
-        self.step = 2 / counts[: 1 + planar].max()
-        counts = np.round(counts * ([np.pi, np.pi / 2] if self.round else 1))
-        nu, nv = int(counts[0]), int(counts[1]) if planar else 1
-        columns = nu * nv if self.round else nu + nv
-        if max(columns * sum(a.size for a in arrays), 4 * nu * nv * targets) > MAX_GRID_ENTRIES:
-            raise ValueError(
-                f"estimate_targets needs a grid of {nu * nv} directions for the apertures of tx "
-                f"and rx, and so tables above the limit of {MAX_GRID_ENTRIES} entries: use fewer "
-                "antennas or a smaller spacing, and check that positions are in wavelengths"
-            )
-        u, v = ((2 * np.arange(n) + 1) / n - 1 for n in (nu, nv))
-        if self.round:
-            azimuth, zenith = np.meshgrid(np.pi * u, np.pi / 2 * (1 + v))
-            self.visible = np.ones((nv, nu), bool)
-            self.tables = [
-                (np.ones((1, a.size)), a._steering(azimuth.ravel(), zenith.ravel())) for a in arrays
-            ]
-        else:
-            sine = u / np.sqrt(1 - v**2)[:, None]
-            self.visible = np.abs(sine) < 1
-            azimuth, zenith = np.arcsin(sine.clip(-1, 1)), np.arccos(v)[:, None] + 0 * sine
-            self.tables = [
-                (np.exp(2j * np.pi * np.outer(v, a.coordinates[:, 2])), _across(a, u))
-                for a in arrays
-            ]
-        self.angles = np.array([azimuth, zenith][: 1 + planar]).reshape(1 + planar, -1)
-        self.entries = nv * max(nu, *(a.size for a in arrays))  # for a column in `correlate`
-
-    def correlate(self, R: Complex, T: Complex) -> tuple[Complex, Complex]:
-        """Rᴴa_r and Tᴴa_t in every direction, each (trials, columns, directions)."""
-        r, t = (
-            ((M.conj().mT[:, :, None] * up).reshape(-1, len(across)) @ across).reshape(
-                len(M), M.shape[2], -1
-            )
-            for M, (up, across) in zip((R, T), self.tables, strict=True)
-        )
-        return r, t
-
-
-def _across(array: Array, u: Real) -> Complex:
-    gain = array.size**-0.5 if array.unit_norm else 1.0
-    return gain * np.exp(2j * np.pi * np.outer(array.coordinates[:, 1], u))
 
 
 class Fit(NamedTuple):
@@ -100,6 +40,9 @@ class Likelihood:
         self.total = np.vecdot(Y, Y).real.sum(axis=1)
         self.inside = np.vecdot(Z, Z).real.sum(axis=1)
         self.kept = np.broadcast_to(rank * scenario.rx.size, len(Y))  # samples of Y in Z
+        # Without depth, the grid itself keeps to the front.
+        normals = grid.round * np.array([mirror(offsets(scenario, r)) for r in (1, 2)])
+        self.normal = np.broadcast_to(normals[np.minimum(rank, 2) - 1, None], (len(Y), 1, 3))
         self.match, norm = np.zeros((len(Y), grid.visible.size), complex), np.zeros(1)
         for c in range(0, X.shape[2], 8):
             heard, sent = grid.correlate(Z[:, :, c : c + 8], X[:, :, c : c + 8])
@@ -169,11 +112,6 @@ class Likelihood:
             for array in (self.scenario.rx, self.scenario.tx)
         )
         return a_r, (self.X[i].mT @ a_t.conj()).conj()
-
-
-def directions(angles: Real) -> tuple[Real, Real]:
-    """The azimuths and the zeniths, each (trials, targets)."""
-    return angles[:, 0], angles[:, 1] if angles.shape[1] > 1 else np.pi / 2 + 0 * angles[:, 0]
 
 
 def row_space(X: Complex) -> tuple[Complex, np.ndarray]:

@@ -4,7 +4,8 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from .._types import Real
-from .likelihood import Fit, Likelihood, directions
+from .geometry import distances, vectors
+from .likelihood import Fit, Likelihood
 
 RESTARTS = 24  # at most, for a fit that leaves more than the noise
 RIVALS = 16  # other peaks that are climbed, for each target
@@ -15,8 +16,11 @@ STRONG, LEAD = 30, 6
 SUSPECT, CERTAIN = 3.09, 6.0
 
 
-def search(echo: Likelihood) -> tuple[Fit, np.ndarray, np.ndarray]:
-    """Return the best fits, which of them are poor, and which have a rival of equal height."""
+def search(echo: Likelihood, true: Real | None) -> tuple[Fit, list[np.ndarray]]:
+    """Return the best fits, and which are poor, have an equal rival or image, or are unconverged.
+
+    The `true` angles, if they are given, serve only to choose between mirror images.
+    """
     every, targets = np.arange(len(echo.Y)), len(echo.scenario.targets)
     angles = np.empty((len(every), len(echo.grid.angles), 0))
     for _ in range(targets):
@@ -25,10 +29,10 @@ def search(echo: Likelihood) -> tuple[Fit, np.ndarray, np.ndarray]:
     if targets > 1:
         _relocate(echo, every, best)
         _restart(echo, best)
-    tied = _rivals(echo, best)
+    tied, mirrored = _rivals(echo, best), _images(echo, best, true)
     left = (echo.total - best.energy - 1e-10 * echo.total) / echo.scenario.sensing_noise
     poor = (_excess(echo, best) > CERTAIN) | (left > 4 * echo.samples + STRONG)
-    return best, poor, tied
+    return best, [poor, tied, mirrored, ~best.converged & ~poor]
 
 
 def _add_one(echo: Likelihood, i: np.ndarray, others: Real, steps: int | None = None) -> Fit:
@@ -96,7 +100,7 @@ def _rivals(echo: Likelihood, best: Fit) -> np.ndarray:
         order = np.lexsort((-scan[rows, points], rows))
         order = order[tops[order]]
         j, peaks = i[rows[order]], grid.angles.T[points[order]]
-        apart = distances(best.angles[j], peaks[:, :, None]).min(axis=(1, 2)) > 2 * grid.step
+        apart = _gap(echo, j, best, peaks[:, :, None]) > 2 * grid.step
         j, peaks = j[apart], peaks[apart]
         rank, starts = np.arange(len(j)) - np.searchsorted(j, j), best.angles[j]
         starts[:, :, m] = peaks
@@ -104,9 +108,40 @@ def _rivals(echo: Likelihood, best: Fit) -> np.ndarray:
             k = j[rank == place]
             new = echo.climb(k, starts[rank == place])
             lead = (new.energy - best.energy[k]) / noise[k]
-            apart = distances(best.angles[k], new.angles).min(axis=1).max(axis=1) > grid.step
+            apart = _gap(echo, k, best, new.angles) > grid.step
             tied[k] = (tied[k] | apart) & (np.abs(lead) < LEAD) | tied[k] & (lead < 0)
             _keep(best, k, new, 0.01 * noise[k])
+    return tied
+
+
+def _gap(echo: Likelihood, i: np.ndarray, best: Fit, angles: Real) -> Real:
+    """How far the farthest of `angles` is from all the best estimates and their mirror images."""
+    own = vectors(best.angles[i])
+    known = np.hstack([own, _reflect(own, echo.normal[i])])
+    return distances(known, vectors(angles)).min(axis=1).max(axis=1)
+
+
+def _reflect(u: Real, normal: Real) -> Real:
+    return u - 2 * (u @ normal.mT) * normal
+
+
+def _images(echo: Likelihood, best: Fit, true: Real | None) -> np.ndarray:
+    """Climb from each target's mirror image. Take a higher peak; report an equal one.
+
+    Of two equal ones, keep that nearer to the `true` angles or, without them, to the front.
+    """
+    tied, i = np.zeros(len(echo.Y), bool), np.flatnonzero(echo.normal.any(axis=2))
+    wanted = echo.normal[i] if true is None else vectors(true[None])
+    lead = LEAD * _noise(echo)[0][i]
+    for m in range(best.angles.shape[2] if i.size else 0):
+        starts, own = best.angles[i], vectors(best.angles[i])
+        image = _reflect(own, echo.normal[i])
+        x, y, z = image[:, m].T
+        starts[:, :, m] = np.c_[np.arctan2(y, x), np.arccos(z.clip(-1, 1))][:, : starts.shape[1]]
+        new = echo.climb(i, starts)
+        tied[i] |= np.abs(new.energy - best.energy[i]) < lead
+        here, there = (distances(u, wanted)[:, m].min(axis=1) for u in (own, image))
+        _keep(best, i, new, np.where(there < here, -lead, lead))
     return tied
 
 
@@ -131,12 +166,3 @@ def _excess(echo: Likelihood, best: Fit) -> Real:
     free = np.maximum(echo.kept - len(echo.scenario.parameters) / 2, 1)
     root, v, w = np.cbrt((echo.inside - best.energy) / (free * power)), 1 / 9 / free, 1 / 9 / spare
     return (root * (1 - w) - (1 - v)) / np.sqrt(v + root**2 * w)
-
-
-def distances(first: Real, second: Real) -> Real:
-    """The chords between two sets of directions, (trials, first's targets, second's targets)."""
-    p, q = (
-        np.array([np.sin(zenith) * np.exp(1j * azimuth), np.cos(zenith)])
-        for azimuth, zenith in map(directions, (first, second))
-    )
-    return np.linalg.norm(p[..., None] - q[..., None, :], axis=0)
