@@ -1,5 +1,6 @@
 """Antenna arrays, their steering vectors and beampatterns."""
 
+import zlib
 from dataclasses import dataclass
 from functools import cached_property, partial
 from typing import Any
@@ -56,7 +57,8 @@ class Array:
 
     def __repr__(self) -> str:
         if self.points:
-            call = f"array_at(<{self.size} positions>"
+            # A checksum, so that different arrays differ in a table that was saved as text.
+            call = f"array_at(<{self.size} positions #{zlib.crc32(self.coordinates.tobytes()):08x}>"
         else:
             call = f"upa({self.ny}, {self.nz}" if self.nz > 1 else f"ula({self.ny}"
         call += ", unit_norm=True" * self.unit_norm
@@ -202,6 +204,13 @@ def array_at(positions: ArrayLike, unit_norm: bool = False) -> Array:
 
     Put the origin inside the array. From far outside, a small turn of the target looks like a
     change in the phase of its reflection, whose bound then swamps tr F⁻¹.
+
+    **Real antennas.** A simulator or a sounder gives a path of d wavelengths the gain
+    g = exp(−j2πd). For antennas that stand at `positions`, use `tx=array_at(-positions)` and
+    `rx=array_at(positions)`, load the users' gains as h = g*, and send W as it is. The reason: a
+    target receives aᵀx from real antennas, the model writes aᴴx, and negating the positions
+    conjugates a. Negating a centred `ula` or `upa` only reverses the order of its antennas, so
+    there keep `tx` and reverse the antenna axis of H, and of W before sending.
 
     Parameters
     ----------

@@ -1,5 +1,6 @@
 """A sensing model of the user's own, given by the Jacobian of its echo channel."""
 
+import zlib
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property, partial
@@ -9,6 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from . import _checks as check
+from ._linalg import root
 from ._types import Complex, Real
 
 
@@ -29,7 +31,8 @@ class Echo:
     names : sequence of p strings, optional
         What `Scenario.parameters`, errors and the columns of a sweep call them.
     prior : array_like, shape (p, p), optional
-        The information held beforehand: the inverse of a Gaussian prior's covariance.
+        The information held beforehand: the inverse of a Gaussian prior's covariance. It must be
+        symmetric and positive semidefinite, but for rounding at the precision of its type.
 
     Examples
     --------
@@ -67,7 +70,8 @@ class Echo:
 
     def __repr__(self) -> str:
         shown = ", ".join(self.names[:4]) + ", …" * (len(self.names) > 4)
-        return f"Echo({shown}; {self.jacobian.shape}{', with a prior' * (self.prior is not None)})"
+        prior = ", with a prior" * (self.prior is not None)
+        return f"Echo({shown}; {self.jacobian.shape}{prior}) #{self._checksum:08x}"
 
     def __reduce__(self) -> tuple:  # a copy is read-only too, and leaves the caches behind
         return Echo, (self.jacobian, self.names, self.prior)
@@ -76,6 +80,11 @@ class Echo:
     def _key(self) -> tuple:
         prior = b"" if self.prior is None else (self.prior + 0.0).tobytes()
         return self.names, self.jacobian.shape, (self.jacobian + 0.0).tobytes(), prior
+
+    @cached_property
+    def _checksum(self) -> int:
+        """Tells different echoes apart in a table that was saved as text."""
+        return zlib.crc32(b"".join([ascii(self.names).encode(), *self._key[2:]]))
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Echo) and self._key == other._key
@@ -128,10 +137,17 @@ def _prior(value: ArrayLike, size: int) -> Real:
         )
     unit = np.sqrt(np.abs(prior.diagonal()))  # judge each parameter in its own unit
     scaled = prior / np.maximum(np.outer(unit, unit), 1e-100 * np.abs(prior) + 1e-300)
-    if np.abs(scaled - scaled.T).max() > 1e-8:
+    kind = np.asarray(value).dtype
+    eps = max(np.finfo(kind if kind.kind == "f" else float).eps, np.finfo(float).eps)
+    # Inverting a covariance multiplies its rounding by the condition number.
+    magnified = min(size * eps * np.linalg.cond(scaled + np.diag(unit == 0)), 0.01)
+    if np.abs(scaled - scaled.T).max() > max(eps**0.5, magnified):
         raise ValueError("prior must be symmetric: it is the inverse of a covariance")
-    if np.linalg.eigvalsh(scaled)[0] < -1e-8:
+    scaled = (scaled + scaled.T) / 2
+    if (least := np.linalg.eigvalsh(scaled)[0]) < -(eps**0.5):
         raise ValueError("prior must be positive semidefinite, but it has a negative eigenvalue")
+    if least < -1e-8:  # the rounding of a coarser type, which double precision would refuse
+        prior = np.outer(unit, unit) * root(scaled, 1)
     prior = (prior + prior.T) / 2
     prior.flags.writeable = False
     return prior

@@ -38,7 +38,7 @@ class Slider:
     ----------
     label : str
         Plain text. Unicode is fine; TeX is not.
-    values : iterable of numbers or short strings
+    values : iterable of numbers, short strings or None
         The steps, from 2 to 100,000, all different.
     unit : str
         Plain text that follows the value.
@@ -61,7 +61,7 @@ class Slider:
         values: Iterable[Any],
         *,
         unit: str = "",
-        start: Any = None,
+        start: Any = ...,
         static: Iterable[Any] | None = None,
     ) -> None:
         if not isinstance(label, str) or not label.strip() or not isinstance(unit, str):
@@ -69,7 +69,8 @@ class Slider:
         self.label, self.unit = label, unit
         self.values = self._steps("values", values)
         self.static = self.values if static is None else self._steps("static", static)
-        self.start = self.static[len(self.static) // 2] if start is None else _plain(start)
+        unset = start is ... or (start is None and None not in self.values)
+        self.start = self.static[len(self.static) // 2] if unset else _plain(start)
         if self.start not in self.values or self.start not in self.static:
             raise ValueError(f"slider {label!r}: start={self.start!r} must be one of its values")
 
@@ -80,7 +81,8 @@ class Slider:
         steps = [_plain(value) for value in itertools.islice(values, _MAX_VALUES + 1)]
         if not all(isinstance(step, Hashable) and step == step for step in steps):
             raise ValueError(f"{where} must hold numbers or strings, and no NaN, list or array")
-        if not 2 <= len(steps) <= _MAX_VALUES or len(set(map(self._text, steps))) < len(steps):
+        different = min(len(set(steps)), len(set(map(self._text, steps))))  # True equals 1
+        if not 2 <= len(steps) <= _MAX_VALUES or different < len(steps):
             raise ValueError(f"{where} needs 2 to {_MAX_VALUES} steps, all different to 4 digits")
         return steps
 
@@ -164,7 +166,8 @@ def explore(draw: Callable[..., Figure], /, *, caption: str, alt: str, **sliders
 def _plain(value: Any) -> Any:
     """A Python scalar without rounding noise, so that 0.3 is found in a ``linspace``."""
     item = value.item() if isinstance(value, np.generic) else value
-    return float(f"{item:.12g}") if isinstance(item, float) else item
+    digits = min(np.finfo(value.dtype).precision, 12) if isinstance(value, np.floating) else 12
+    return float(f"{item:.{digits}g}") if isinstance(item, float) else item
 
 
 def _stored(frame: _Frame, sliders: list[Slider]) -> str:
@@ -189,8 +192,9 @@ def _live(frame: _Frame, sliders: list[Slider], alt: str) -> Any:
     picture = widgets.HTML()
     controls = [
         widgets.SelectionSlider(
-            options=[(slider._text(value), value) for value in slider.values],
-            value=slider.start,
+            # To ipywidgets a value of None means that nothing is selected.
+            options=[(slider._text(v), ... if v is None else v) for v in slider.values],
+            index=slider.values.index(slider.start),
             description=slider.label,
             continuous_update=False,
             style={"description_width": "14em"},
@@ -200,8 +204,9 @@ def _live(frame: _Frame, sliders: list[Slider], alt: str) -> Any:
     ]
 
     def redraw(change: object = None) -> None:
+        values = tuple(None if control.value is ... else control.value for control in controls)
         try:
-            picture.value = _image(frame(tuple(control.value for control in controls)), alt)
+            picture.value = _image(frame(values), alt)
         except Exception as error:  # Jupyter hides a callback's error and keeps the old picture
             picture.value = f'<pre role="alert">{html.escape(repr(error))}</pre>'
             raise

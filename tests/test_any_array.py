@@ -124,3 +124,30 @@ def sense(array, *target):
 def test_a_bad_array_is_refused_with_its_cause(call, message):
     with pytest.raises(ValueError, match=message):
         call()
+
+
+def gains(antennas, azimuth, zenith=np.pi / 2):
+    """What a simulator reports for a point a million wavelengths away, from true path lengths."""
+    u = np.sin(zenith) * np.cos(azimuth), np.sin(zenith) * np.sin(azimuth), np.cos(zenith)
+    return np.exp(-2j * np.pi * np.linalg.norm(1e6 * np.array(u) - antennas, axis=1))
+
+
+@pytest.mark.parametrize(
+    ("positions", "grid"),
+    [(CIRCLE, None), (CLOUD, None), *((a.coordinates, a) for a in (isac.ula(12), isac.upa(4, 3)))],
+)
+def test_the_rule_for_real_antennas_keeps_its_promises_over_true_paths(positions, grid):
+    tx, order = (grid, slice(None, None, -1)) if grid else (isac.array_at(-positions), slice(None))
+    scenario = isac.Scenario(tx, isac.array_at(positions), [isac.Target(0.6)])
+    g = np.array([gains(positions, azimuth) for azimuth in (-0.9, -0.2, 1.3)])
+    design = isac.solve(scenario, g.conj().T[order], 1e-5)
+    sent = design.W[order]
+
+    heard = np.abs(g @ sent) ** 2
+    rates = np.log1p(heard.diagonal() / (1 + heard.sum(axis=1) - heard.diagonal()))
+    assert_allclose(rates, design.rates, atol=1e-9)
+    path = gains(positions, 0.6)
+    assert_allclose(np.sum(np.abs(path @ sent) ** 2), isac.beampattern(tx, design.W, 0.6), 1e-4)
+    S = np.exp(2j * np.pi * np.outer(range(3), range(30)) / 30)
+    Y = 0.1j * np.outer(path, path @ sent @ S)
+    assert_allclose(isac.estimate_targets(scenario, Y, design.W @ S), [0.6, 0, 0.1], atol=1e-4)

@@ -255,3 +255,24 @@ def test_bad_slider(arguments):
 
 def test_start_is_found_despite_rounding():
     assert Slider("x", np.linspace(0, 1, 11), start=0.3).start == 0.3
+
+
+@pytest.mark.parametrize("values", [[None, 10, 20], [10, None, 20]])
+def test_a_slider_moves_to_none(shown, values):
+    explore(lambda x: swatch(255 if x is None else x), x=Slider("x", values), **WORDS)
+    slider, picture = shown[0].children
+    assert slider.index == 1
+    for index in (0, 2, 1):
+        slider.index = index
+        assert red_and_blue(parse(picture.value).img["src"]) == (values[index] or 255, 0)
+
+
+def test_a_slider_starts_at_none_or_at_a_value_of_single_precision():
+    assert Slider("x", [None, 1, 2], start=None).start is None
+    assert Slider("x", [0, 1, 2], start=None).start == 1
+    assert Slider("x", np.linspace(0, 1, 11, dtype=np.float32), start=0.3).start == 0.3
+
+
+def test_steps_that_are_equal_but_print_differently_are_refused():
+    with pytest.raises(ValueError, match="all different"):
+        Slider("x", [0, False, 2])

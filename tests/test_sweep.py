@@ -1,12 +1,16 @@
 """A sweep gives the numbers of `solve`, however it is chunked and wherever it runs."""
 
+import copy
+import io
 import multiprocessing
+import pickle
 import threading
 import tracemalloc
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 from dataclasses import replace
 from functools import partial
 from multiprocessing.pool import ThreadPool
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -322,3 +326,38 @@ def test_bad_input_is_refused_before_any_work(over, options, message):
     with pytest.raises(ValueError, match=message) as caught:
         isac.sweep(PAPER, over, **options)
     assert not hasattr(caught.value, "partial")
+
+
+@pytest.mark.parametrize(
+    ("name", "values"),
+    [
+        ("echo", [echo(0.1), echo(0.4), replace(echo(0.4), prior=np.eye(2))]),
+        (
+            "echo",
+            [
+                echo(0.1),
+                replace(echo(0.1), prior=np.eye(2)),
+                replace(echo(0.1), prior=[[2, 0], [0, 1]]),
+            ],
+        ),
+        ("tx", [isac.array_at(step * isac.ula(16).coordinates) for step in (0.5, 0.7, 1)]),
+        ("targets", [[isac.Target(0.3, 0.1 * phase)] for phase in (1, 1j, -1)]),
+        ("targets", [[isac.Target(0.3 + step)] for step in (0, 1e-6, 2e-6)]),
+        ("rate_weights", [[1, 1, 1, 1 + step] for step in (0, 1e-8, 2e-8)]),
+        ("init", [lambda H, P, noise=noise: isac.rzf(H, P, noise) for noise in (1, 2, 3)]),
+        ("init", [np.vstack([np.ones((15, 4)), [1, 2, 3, 4 + x]]) for x in (0, 1e-8, 2e-8)]),
+    ],
+)
+def test_different_points_keep_different_labels_in_a_csv_file(name, values):
+    rows = pd.DataFrame(isac.sweep(PAPER, {name: values}, draws=2))
+    stored = pd.read_csv(io.StringIO(rows.to_csv()))
+    assert stored.groupby(name).size().tolist() == [2, 2, 2]
+    assert pd.DataFrame(copy.deepcopy(rows.to_dict())).to_csv() == rows.to_csv()
+
+
+def test_the_pickled_rows_of_an_earlier_release_load_and_sort():
+    stored = pickle.loads(Path(__file__).with_name("released_sweep.pickle").read_bytes())
+    rows = pd.DataFrame(stored).sort_values("targets")
+    assert rows.targets.tolist() == [[isac.Target(0.1)], [isac.Target(0.2)]]
+    assert list(map(str, rows.targets)) == ["[0.1 at 5.73°]", "[0.1 at 11.46°]"]
+    assert rows.init[0] == isac.zf and rows.label[0] == isac.Target(0.3)

@@ -1,6 +1,7 @@
 """Columns of swept values that pandas can group, sort and print."""
 
-from collections.abc import Sequence
+from collections import Counter
+from collections.abc import Mapping, Sequence
 from functools import update_wrapper
 from numbers import Real
 from typing import Any
@@ -9,11 +10,14 @@ import numpy as np
 
 from ..arrays import Array
 from ..echo import Echo
+from ..ofdm import OFDM
 from ..scenario import Target
 
 
 class Label:
     """Stands for a value that cannot be sorted, and equals it."""
+
+    tag = ""  # its place in the sweep, if another value prints the same
 
     def __init__(self, value: Any) -> None:
         self.value = value
@@ -34,7 +38,7 @@ class Label:
         return _rank(self) > _rank(other)
 
     def __repr__(self) -> str:
-        return describe(self.value)
+        return describe(self)
 
 
 class Function(Label):
@@ -52,15 +56,30 @@ class Labels(Label, tuple):
     """Stands for a list or an array, as a tuple that equals it."""
 
 
+class Entries(Label, dict):  # type: ignore[misc]  # unlike a dict, it has a hash
+    """Stands for a mapping, as a dict that equals it."""
+
+    def __init__(self, value: Mapping) -> None:
+        self.update(value)
+        super().__init__(value)
+
+
 def column(values: Sequence[Any]) -> np.ndarray:
-    """One entry for each value, even where the values are lists or arrays."""
+    """One entry for each value, even for lists or arrays. Different ones differ as text too."""
     if all(np.isscalar(value) for value in values):
         return np.array(values)
-    return np.fromiter(map(_label, values), object, len(values))
+    labels = np.fromiter(map(_label, values), object, len(values))
+    texts = Counter(map(describe, labels))
+    for place, label in enumerate(labels):
+        if isinstance(label, Label) and texts[describe(label)] > 1:
+            label.tag = f" #{place}"
+    return labels
 
 
 def describe(value: Any) -> str:
     """A few words for a value, for labels and messages."""
+    if isinstance(value, Label):
+        return describe(value.value) + value.tag
     if _listed(value):
         return f"[{', '.join(map(describe, value[:16]))}{', …' * (len(value) > 16)}]"
     return f"{value:g}" if isinstance(value, float) else getattr(value, "__name__", str(value))
@@ -71,15 +90,19 @@ def _listed(value: Any) -> bool:
 
 
 def _label(value: Any) -> Any:
+    value = value.value if isinstance(value, Label) else value
     if isinstance(value, np.ndarray):
         value = value.tolist()
-    if value is None or np.isscalar(value) or isinstance(value, Array | Echo):
+    if value is None or np.isscalar(value) or isinstance(value, Array | Echo | OFDM):
         return value
+    if isinstance(value, Mapping):
+        return Entries(value)
     return Labels(value) if _listed(value) else Function(value) if callable(value) else Label(value)
 
 
 def _plain(value: Any) -> Any:
     value = value.value if isinstance(value, Label) else value
+    value = sorted(value.items()) if isinstance(value, Mapping) else value
     return tuple(map(_plain, value)) if _listed(value) else value
 
 
