@@ -35,12 +35,21 @@ def cell(*items, shape=None):
     return array.reshape(shape or (1, -1))
 
 
+def structs(shape=None, **fields):
+    """A struct array, from the values of each field."""
+    return np.rec.fromarrays([cell(*v, shape=shape) for v in fields.values()], names=[*fields])
+
+
 def put(group, name, value):
     """Store a value as MATLAB's save -v7.3 does."""
     if isinstance(value, dict):
         node, kind = group.create_group(name), "struct"
         for field, item in value.items():
             put(node, field, item)
+    elif isinstance(value, np.ndarray) and value.dtype.names:  # a struct array
+        node, kind = group.create_group(name), "struct"
+        for field in value.dtype.names:
+            del put(node, field, value[field]).attrs["MATLAB_class"]
     elif scipy.sparse.issparse(value):
         node, kind = group.create_group(name), "double"
         node.attrs["MATLAB_sparse"] = value.shape[0]
@@ -218,9 +227,10 @@ def test_structs_and_cells(folder, form):
     refused(write(folder, form, S=scipy.sparse.csc_array(H), xyz=H.real), "sparse")
 
 
-def test_a_struct_array_has_a_user_in_each_element(folder):
-    users = np.array([[(h[:, None], "a") for h in H.T]], [("h", object), ("name", object)])
-    assert np.array_equal(isac.load_channels(write(folder, "v7", users=users)), H)
+@pytest.mark.parametrize("form", MATLAB)
+def test_a_struct_array_has_a_user_in_each_element(folder, form):
+    users = structs(h=H.T[:, :, None], name="abcd")
+    assert np.array_equal(isac.load_channels(write(folder, form, users=users)), H)
 
 
 @pytest.mark.parametrize("form", FORMATS)
@@ -400,8 +410,8 @@ def test_half_a_channel_warns(folder, form):
 @pytest.mark.parametrize("form", MATLAB)
 def test_a_cell_of_columns_reads_like_the_array_that_joins_them(folder, form):
     true = isac.rayleigh(16, 1, 10, rng=0)
-    structs = cell(*({"h": h} for h in true))
-    for value in (cell(*true), cell(*true, shape=(10, 1)), structs, true.transpose(1, 2, 0)):
+    fields = cell(*({"h": h} for h in true))
+    for value in (cell(*true), cell(*true, shape=(10, 1)), fields, true.transpose(1, 2, 0)):
         path = write(folder, form, C=value)
         loaded = isac.load_channels(path, axes="antenna,user,draw")
         np.testing.assert_array_equal(loaded, true, strict=True)
@@ -473,13 +483,164 @@ def test_one_item_of_a_cell(folder, form):
         isac.load_channels(path, "C{1}(:,1)")
 
 
-def test_one_element_of_a_struct_array(folder):
-    users = np.array([[(H,), (H[:, :2],)]], [("h", object)])
-    assert np.array_equal(isac.load_channels(write(folder, "v7", u=users), "u(2).h"), H[:, :2])
-    path = write(folder, "v73", u={"h": cell(H, H[:, :2])})
-    with h5py.File(path, "r+") as file:  # the field of a struct array is a cell without a class
-        del file["u/h"].attrs["MATLAB_class"]
-    assert np.array_equal(isac.load_channels(path, "u(2).h"), H[:, :2])
+@pytest.mark.parametrize("form", MATLAB)
+def test_an_index_belongs_to_the_name_before_it(folder, form):
+    def users(scale):
+        return structs(h=scale * H.T[:, :, None], C=[cell(H, n * scale * H) for n in range(4)])
+
+    grid = structs((2, 3), H=[n * H for n in range(6)])
+    ragged = structs(h=[H, H[:, :2]])
+    sim = {"users": users(1), "grid": grid, "deep": {"er": {"u": ragged}}, "C": cell(users(7))}
+    path = write(folder, form, sim=sim, sites=structs(users=[users(2), users(3)]), u=ragged)
+    for key, expected in {
+        "sim.users.h": H,
+        "sim(1).users.h": H,
+        "sim(1, 1).users.h": H,
+        "sim.users(2).h": H[:, 1:2],
+        "sim(1).users(1,3).h": H[:, 2:3],
+        "sim.users(4).C{2}": 3 * H,
+        "sim.grid(2,1).H": 3 * H,
+        "sim.grid(3).H": H,
+        "sim.deep(1).er(1).u(2).h": H[:, :2],
+        "sim.C{1}(2).h": 7 * H[:, 1:2],
+        "sites(2).users.h": 3 * H,
+        "sites(2).users(4).h": 3 * H[:, 3:],
+        "sites.users(4).h": H[:, 3:] * [2, 3],
+        "u(2).h": H[:, :2],
+    }.items():
+        assert np.array_equal(isac.load_channels(path, key), expected), key
+    loaded = isac.load_channels(path, "sim.users.C{2}", "antenna,user,draw")
+    assert np.array_equal(loaded, [n * H for n in range(4)])
+    for key in ("sim(2).users.h", "sim.users(5).h", "sim.users{2}.h", "sim.users.h(2)", "u.h{2}"):
+        refused(path, "no array", key=key)
+    refused(path, "ragged", key="u.h")
+
+
+@pytest.mark.parametrize("form", ["h5", "npz"])
+def test_the_literal_name_comes_first(folder, form):
+    names = ["snr_0/5", "snr_0.5", "Nt=16,K=4", "H(1, 2)", "H(1,2)", "C{1}", "t=0:9, a", "#1"]
+    names += ["a.b/c", "a/b.c", "a/b/c", "a.b.c", "A+1j*B", "A + 1j*B", " x ", "信道", "A", "B"]
+    path = write(folder, form, **{name: (n + 1) * H.real for n, name in enumerate(names)})
+    for n, name in enumerate(names):
+        assert np.array_equal(isac.load_channels(path, name), (n + 1) * H.real), name
+    loaded = isac.load_channels(path, "Nt=16,K=4+1j*snr_0.5")
+    assert np.array_equal(loaded, 3 * H.real + 2j * H.real)
+    refused(path, "pass it as axes=", key="user,antenna")
+    for key in ("/", ".", "./A", "a//b"):
+        refused(path, "no array", key=key)
+    path = write(folder, form, **{"snr_0/5": H, "snr_0.5": 2 * H})
+    refused(path, "Candidates: (snr_0[./]5 .*){2}")
+    refused(write(folder, form, **{"snr_0.5": H}), "no array", key="snr_0/5")
+
+
+@pytest.mark.parametrize("form", ["v7", "v73", "h5", "npz"])
+def test_a_key_opens_nothing_beside_its_array(folder, form, monkeypatch):
+    drops = {f"d{n}": n * H for n in range(50)}
+    flat = {f"drops/{name}": value for name, value in drops.items()}
+    path = write(folder, form, **({"drops": drops} if form in MATLAB else flat))
+    opened = []
+    monkeypatch.setattr(_stored, "require_few", lambda *counts: opened.append(counts))
+    assert np.array_equal(isac.load_channels(path, "drops/d5"), 5 * H)
+    assert len(opened) < 10
+
+
+def test_broken_siblings_do_not_matter(folder):
+    path = write(folder, "h5", **{"drops/5": H})
+    with h5py.File(path, "r+") as file:
+        file.create_dataset("drops/null", (3,), h5py.ref_dtype)
+    assert np.array_equal(isac.load_channels(path), H)
+    refused(path, "is empty", key="drops/null{2}")
+    with h5py.File(path, "r+") as file:
+        file["drops/loop"] = file["drops"]
+    assert np.array_equal(isac.load_channels(path, "drops/5"), H)
+    path = write(folder, "npz", H=H)
+    with zipfile.ZipFile(path, "a") as archive:
+        archive.writestr("cut.npy", b"\x93NUMPY")
+        archive.writestr("packed.npy", b"", zipfile.ZIP_BZIP2)
+    assert np.array_equal(isac.load_channels(path, "H"), H)
+    refused(path, "not compressed as NumPy", key="packed")
+
+
+def test_a_path_does_not_pass_through_a_link(folder):
+    other = write(folder, "h5", **{"site/H": H}).rename(folder / "other.h5")
+    with h5py.File(path := folder / "site.h5", "w") as file:
+        file["link"] = h5py.ExternalLink(other, "site")
+    for key in ("link/H", "link.H"):
+        refused(path, "no array.*not followed", key=key)
+
+
+@pytest.mark.parametrize("steps", ["cg", "csg", "scg", "gc", "c", "cs", "sc", "cgc"])
+def test_hdf5_filters_in_any_order(folder, steps):
+    layout = h5py.h5p.create(h5py.h5p.DATASET_CREATE)
+    layout.set_chunk((4, 3))
+    filters = {"c": layout.set_fletcher32, "s": layout.set_shuffle, "g": layout.set_deflate}
+    for step in steps:
+        filters[step]()
+    with h5py.File(path := folder / "site.h5", "w") as file:
+        kind, space = h5py.h5t.py_create(H.dtype), h5py.h5s.create_simple(H.shape)
+        h5py.Dataset(h5py.h5d.create(file.id, b"H", kind, space, layout))[()] = H
+    assert np.array_equal(isac.load_channels(path), H)
+    if "g" in steps:
+        with h5py.File(path, "r+") as file:
+            file["H"].id.write_direct_chunk((0, 0), zlib.compress(bytes(2**24)) + bytes(4))
+        refused_cheaply(path, "does not unpack")
+
+
+@pytest.mark.parametrize("size", [512, 1024, 4096, 2**21])
+def test_hdf5_after_a_user_block(folder, size):
+    with h5py.File(path := folder / "site.h5", "w", userblock_size=size) as file:
+        file["H"] = H
+    with path.open("r+b") as file:
+        file.write(b"1, 2, 3\n")
+    assert np.array_equal(isac.load_channels(path), H)
+    if size > 512:  # MATLAB's has 512 bytes
+        refused(path.rename(folder / "site.mat"), "not MATLAB's")
+
+
+def test_elements_that_are_records_or_arrays(folder):
+    for form in ("h5", "npy", "npz"):
+        for names in ("imag,real", "Im,Re", "i,r", "Q,I"):
+            path = write(folder, form, H=np.rec.fromarrays([H.imag, H.real], names=names))
+            assert np.array_equal(isac.load_channels(path), H)
+        path = write(folder, form, H=np.rec.fromarrays([H.real, H.imag], names="mag,phase"))
+        refused(path, "type.*mag.*phase.*not numbers")
+    with h5py.File(path := folder / "site.h5", "w") as file:
+        file.create_dataset("H", H.shape, ("f8", 2), compression="gzip")[()] = np.dstack(
+            [H.real, H.imag]
+        )
+    refused(path, r"\(6, 4, 2\).*axes='antenna,user,re_im'")
+    assert np.array_equal(isac.load_channels(path, axes="antenna,user,re_im"), H)
+
+
+@pytest.mark.parametrize("form", FORMATS)
+def test_the_bands_come_before_the_antennas(folder, form):
+    true = isac.rayleigh(6, 4, 15, rng=0).reshape(3, 5, 6, 4)
+    path = write(folder, form, H=true[0].T)
+    assert np.array_equal(isac.load_channels(path, axes="user,antenna,band"), true[0])
+    path = write(folder, form, H=true.transpose(1, 2, 3, 0))
+    assert np.array_equal(isac.load_channels(path, axes="bands,antennas,users,draws"), true)
+    refused(path, "band at most once", axes="band,antenna,user,band")
+    if form in MATLAB:  # it drops the axis of a single band
+        path = write(folder, form, H=true[0, 0].T)
+        assert np.array_equal(isac.load_channels(path, axes="user,antenna,band"), true[0, :1])
+        path = write(folder, form, H=cell(*true[0]))
+        assert np.array_equal(isac.load_channels(path, axes="antenna,user,band"), true[0])
+
+
+@pytest.mark.parametrize("form", FORMATS)
+def test_reading_takes_the_memory_that_is_documented(folder, form):
+    def peak(path):
+        tracemalloc.start()
+        try:
+            size = isac.load_channels(path, axes="antenna,user").nbytes
+            return tracemalloc.get_traced_memory()[1] - 4 * size
+        finally:
+            tracemalloc.stop()
+
+    pool = isac.rayleigh(16, 1000, 20, rng=0).transpose(1, 0, 2).reshape(16, -1)
+    assert peak(write(folder, form, H=pool)) < 0
+    if form in MATLAB:
+        assert peak(write(folder, form, H=cell(*pool.T[:500, :, None]))) < 500 * 2000
 
 
 def test_plain_hdf5(folder):

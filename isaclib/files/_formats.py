@@ -1,26 +1,27 @@
-"""Recognise a file, list its arrays, and turn whatever goes wrong into an error that names it."""
+"""Recognise a file, open its tree of arrays, and name the file in whatever goes wrong."""
 
 import io
 import math
 import re
 import zipfile
 from collections.abc import Callable, Iterator
-from contextlib import AbstractContextManager, ExitStack, contextmanager, nullcontext
+from contextlib import contextmanager
 from functools import partial
 from pathlib import Path
-from typing import IO, BinaryIO
+from typing import IO
 
 import numpy as np
 from numpy.lib import format as npy
 
 from .._extras import require
 from . import _hdf5, _mat5, _stored
-from ._stored import Contents, Stored
 
 HDF5 = b"\x89HDF\r\n\x1a\n"
+VERSION_5, VERSION_7_3 = (b"\0\1IM", b"\1\0MI"), b"\0\2IM"  # how the header of a .mat file ends
 SUFFIXES = (".mat", ".npy", ".npz", ".h5", ".hdf5")
 AGAIN = "save it again with save -v7"
 FOREIGN = {  # how other files begin, and what they are
+    rb"\Z": "empty",
     rb"# Created by Octave|# name:|Octave-1-": f"in Octave's own format: {AGAIN}",
     rb"\x1f\x8b": f"compressed with gzip, as by Octave's save -zip: unpack it, or {AGAIN}",
     rb"BZh|\xfd7zXZ|7z\xbc\xaf|Rar!": "a compressed archive: unpack it",
@@ -35,12 +36,27 @@ FOREIGN = {  # how other files begin, and what they are
 
 
 @contextmanager
-def opened(path: Path, keys: list[str] | None = None) -> Iterator[Contents]:
-    """The contents of a file, or at least its arrays `keys`. Read them inside the block."""
-    with path.open("rb") as file, ExitStack() as stack:
+def opened(path: Path) -> Iterator[_stored.Branch]:
+    """The tree of a file's arrays. Read them inside the block."""
+    # NaN and overflow are no news: callers look for them.
+    with path.open("rb") as file, np.errstate(invalid="ignore", over="ignore"):
         try:
-            with np.errstate(invalid="ignore", over="ignore"):  # callers look for NaN themselves
-                yield _contents(file, path, keys or [], stack)
+            head, size = file.read(520), file.seek(0, io.SEEK_END)
+            starts = [0, *(2**n for n in range(9, size.bit_length()))]  # after any user block
+            is_hdf5 = HDF5 in (file.read(8) for _ in map(file.seek, starts))
+            suffix = _format(head, path, is_hdf5)
+            file.seek(0)
+            if suffix == ".npy":
+                yield _stored.group({"the array": lambda: _npy(lambda: path.open("rb"), size)})
+            elif suffix == ".npz":
+                with zipfile.ZipFile(file) as archive:
+                    infos = [info for info in archive.infolist() if info.filename.endswith(".npy")]
+                    yield _stored.group({i.filename[:-4]: partial(_npz, archive, i) for i in infos})
+            elif suffix == ".mat" and head[124:128] in VERSION_5:
+                yield _mat5.Reader(file).root()
+            else:
+                with require("h5py", "mat").File(file) as hdf5:
+                    yield _hdf5.Reader(hdf5, matlab=suffix == ".mat").root()
         except (ImportError, Warning):
             raise
         except ValueError as error:
@@ -52,17 +68,13 @@ def opened(path: Path, keys: list[str] | None = None) -> Iterator[Contents]:
             raise ValueError(f"{path}: it is truncated or damaged ({cause})") from error
 
 
-def _format(head: bytes, path: Path) -> str:
+def _format(head: bytes, path: Path, is_hdf5: bool) -> str:
     """The suffix of a file that begins with `head`, if its name agrees. Else say what it is."""
     suffix = path.suffix.lower().replace(".hdf5", ".h5")
-    if not head:
-        raise ValueError("the file is empty")
-    is_hdf5 = HDF5 in (head[:8], head[512:])
     matches = {
         ".npy": head.startswith(npy.MAGIC_PREFIX),
         ".npz": head.startswith(b"PK"),
-        ".mat": head[124:128] in (b"\0\1IM", b"\1\0MI", b"\0\2IM")
-        or (is_hdf5 and suffix == ".mat"),
+        ".mat": head[124:128] in (*VERSION_5, VERSION_7_3) or (is_hdf5 and suffix == ".mat"),
         ".h5": is_hdf5,
     }
     actual = next((name for name, match in matches.items() if match), None)
@@ -97,28 +109,15 @@ def _loadtxt(head: bytes, path: Path) -> str:
     )
 
 
-def _contents(file: BinaryIO, path: Path, keys: list[str], stack: ExitStack) -> Contents:
-    head = file.read(520)
-    file.seek(0)
-    suffix = _format(head, path)
-    if suffix == ".npy":
-        return {"the array": _npy(lambda: nullcontext(file), file.seek(0, io.SEEK_END))}
-    if suffix == ".npz":
-        archive = stack.enter_context(zipfile.ZipFile(file))
-        members = [member for member in archive.infolist() if member.filename.endswith(".npy")]
-        if any(m.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED) for m in members):
-            raise ValueError("it is not compressed as NumPy does it: write it with np.savez")
-        return {m.filename[:-4]: _npy(partial(archive.open, m), m.file_size) for m in members}
-    if HDF5 in (head[:8], head[512:]) or head.startswith(b"MATLAB 7.3"):
-        hdf5 = stack.enter_context(require("h5py", "mat").File(file))
-        return _hdf5.Reader(hdf5, keys, matlab=suffix == ".mat").contents()
-    return _mat5.Reader(file, keys).contents()
+def _npz(archive: zipfile.ZipFile, member: zipfile.ZipInfo) -> _stored.Stored:
+    if member.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED):
+        raise ValueError("it is not compressed as NumPy does it: write it with np.savez")
+    return _npy(partial(archive.open, member), member.file_size)
 
 
-def _npy(open_: Callable[[], AbstractContextManager[IO[bytes]]], size: int) -> Stored:
+def _npy(open_: Callable[[], IO[bytes]], size: int) -> _stored.Stored:
     """Describe the .npy file of `size` bytes that `open_` gives."""
     with open_() as file:
-        file.seek(0)
         head = io.BytesIO(file.read(2**14))
     try:
         first = npy.read_magic(head) == (1, 0)
@@ -126,13 +125,12 @@ def _npy(open_: Callable[[], AbstractContextManager[IO[bytes]]], size: int) -> S
     except ValueError as error:
         raise EOFError("an array's header is unreadable") from error
     if dtype.hasobject:
-        return Stored(shape, True, "pickled, perhaps a ragged list or a dict: save a plain array")
+        return _stored.Stored(shape, True, "pickled, perhaps a ragged list: save a plain array")
     if size != head.tell() + math.prod(shape) * dtype.itemsize:
         raise EOFError(f"an array's data do not match its shape {shape}")
 
-    def read() -> np.ndarray:
+    def load() -> np.ndarray:
         with open_() as file:
-            file.seek(0)
             return npy.read_array(file, allow_pickle=False)
 
-    return Stored(shape, dtype.kind == "c", read) if dtype.kind in "iufc" else _stored.NOT_NUMBERS
+    return _stored.describe(shape, dtype, load)

@@ -8,14 +8,13 @@ import io
 import math
 import struct
 import zlib
-from collections.abc import Iterator
-from functools import partial
+from collections.abc import Callable, Iterator
+from functools import cache, partial
 from typing import BinaryIO
 
 import numpy as np
 
 from . import _stored
-from ._stored import Contents, Stored
 
 MATRIX, COMPRESSED = 14, 15  # types of element
 DTYPES = {1: "b", 2: "B", 3: "h", 4: "H", 5: "i", 6: "I", 7: "f", 9: "d", 12: "q", 13: "Q"}
@@ -27,44 +26,34 @@ PEEK = 1024  # bytes that hold a matrix's flags, shape and name
 class Reader:
     """An open file: a header, then one matrix element for each variable."""
 
-    def __init__(self, file: BinaryIO, keys: list[str]) -> None:
-        self.file, self.keys = file, keys
+    def __init__(self, file: BinaryIO) -> None:
+        self.file, self.bytes = file, 0
         self.order = "<" if file.read(128).endswith(b"IM") else ">"
-        self.arrays = self.bytes = 0
 
-    def contents(self) -> Contents:
-        """Describe the variables that are wanted. Only cells and structs are unpacked for that."""
-        found: Contents = {}
+    def root(self) -> _stored.Branch:
+        """The variables, found from their first bytes."""
+        variables: dict = {}
         at, end = 128, self.file.seek(0, io.SEEK_END)
         while at < end:
             self.file.seek(at)
             kind, size = struct.unpack(self.order + "II", self.file.read(8))
             if kind not in (MATRIX, COMPRESSED) or at + 8 + size > end:
                 raise EOFError(f"no whole variable at byte {at}")
-            body = partial(self._body, at, size, kind == COMPRESSED)
-            start = body(peek=True)
-            flags, shape, name, _ = self._open(start)
-            if name and _stored.is_wanted(name, self.keys):
-                if flags & 0xFF in NUMERIC and not flags & LOGICAL:
-                    read = partial(lambda body: self._numbers(body()), body)
-                    found[name] = Stored(shape, bool(flags & COMPLEX), read)
-                else:
-                    whole = body() if flags & 0xFF in (CELL, STRUCT) else start
-                    found |= _stored.prefixed(name, self._walk(whole, 0))
+            self.file.seek(at + 8 if kind == COMPRESSED else at)
+            peek = self.file.read(min(size, 4 * PEEK) + 8)
+            peek = zlib.decompressobj().decompress(peek, PEEK) if kind == COMPRESSED else peek
+            declared, start = struct.unpack_from(self.order + "II", peek)[1], memoryview(peek)[8:]
+            body = cache(partial(self._body, at + 8, size, declared, kind == COMPRESSED))
+            variables[self._open(start)[2]] = partial(self._node, start, body)
             at += 8 + size
-        return found
+        variables.pop("", None)  # the workspace of any objects
+        return _stored.group(variables)
 
-    def _body(self, at: int, size: int, compressed: bool, peek: bool = False) -> memoryview:
-        """A variable's bytes after its tag, or only the first of them."""
-        self.file.seek(at + 8 if compressed else at)
-        start = self.file.read(min(size, 4 * PEEK) + 8)
-        start = zlib.decompressobj().decompress(start, PEEK) if compressed else start
-        if peek:
-            return memoryview(start)[8:]
-        declared = struct.unpack_from(self.order + "II", start)[1]
+    def _body(self, at: int, size: int, declared: int, compressed: bool) -> memoryview:
+        """A variable's bytes after its tag."""
         self.bytes += max(size, declared)
         _stored.require_room(self.bytes)
-        self.file.seek(at + 8)
+        self.file.seek(at)
         if not compressed:
             return memoryview(self.file.read(size))
         stream = zlib.decompressobj()
@@ -89,35 +78,42 @@ class Reader:
         shape = struct.unpack(f"{self.order}{len(sizes) // 4}I", sizes)
         return flags, shape, bytes(next(rest)[1]).decode("latin-1"), rest
 
-    def _walk(self, body: memoryview, depth: int) -> Contents:
-        self.arrays += 1
-        _stored.require_few(self.arrays, depth)
-        if not body:
-            return {"": Stored((0, 0), False, "empty")}
-        flags, shape, _, rest = self._open(body)
-        kind, is_complex = flags & 0xFF, bool(flags & COMPLEX)
-        if flags & LOGICAL or kind not in (CELL, STRUCT, SPARSE, *NUMERIC):
-            return {"": _stored.NOT_NUMBERS}
-        if kind not in (CELL, STRUCT):
-            read = _stored.SPARSE if kind == SPARSE else partial(self._numbers, body)
-            return {"": Stored(shape, is_complex, read)}
-        fields = [""]
-        if kind == STRUCT:
-            width = struct.unpack(self.order + "I", next(rest)[1])[0]
-            names = bytes(next(rest)[1]).decode("latin-1")
-            _stored.require_few(len(names) // max(width, 1), depth)
-            starts = range(0, len(names), max(width, 1))
-            fields = ["." + names[at : at + width].partition("\0")[0] for at in starts]
-        items: list[Contents] = []
-        for _ in range(math.prod(shape) if fields else 0):
-            items.append({})
-            for field in fields:
-                items[-1] |= _stored.prefixed(field, self._walk(next(rest)[1], depth + 1))
-        return _stored.stack(shape, items, "{" if kind == CELL else "(", self.keys)
+    def _node(self, start: memoryview, body: Callable[[], memoryview]) -> _stored.Node:
+        """The matrix that begins with `start`. Only a cell or a struct is unpacked for this."""
+        if not start:
+            return _stored.EMPTY
+        flags, shape, *_ = self._open(start)
+        if (kind := flags & 0xFF) in (CELL, STRUCT):
+            return self._branch(body())
+        if flags & LOGICAL or kind not in (SPARSE, *NUMERIC):
+            return _stored.NOT_NUMBERS
+        read = _stored.SPARSE if kind == SPARSE else partial(self._numbers, body)
+        return _stored.Stored(shape, bool(flags & COMPLEX), read)
 
-    def _numbers(self, body: memoryview) -> np.ndarray:
-        """A numeric matrix. Each part has its own type: MATLAB packs whole numbers as integers."""
+    def _branch(self, body: memoryview) -> _stored.Node:
+        """A cell or struct array: the names of any fields, then each field of each item."""
         flags, shape, _, rest = self._open(body)
+        fields = [""]
+        if flags & 0xFF == STRUCT:
+            width = max(struct.unpack(self.order + "I", next(rest)[1])[0], 1)
+            names = bytes(next(rest)[1]).decode("latin-1")
+            _stored.require_few(len(names) // width)
+            fields = [names[at : at + width].split("\0")[0] for at in range(0, len(names), width)]
+        count = min(math.prod(shape) * len(fields), _stored.MAX_ARRAYS + 1)
+        items = [next(rest)[1] for _ in range(count)]
+        _stored.require_few(count)
+        columns = {field: items[n :: len(fields)] for n, field in enumerate(fields)}
+
+        def child(number: int, field: str) -> _stored.Node:
+            data = columns[field][number] if field in columns else None
+            return None if data is None else self._node(data, lambda: data)
+
+        bracket = "{" if flags & 0xFF == CELL else "("
+        return _stored.Branch(child, fields, shape, bracket) if items else _stored.EMPTY
+
+    def _numbers(self, body: Callable[[], memoryview]) -> np.ndarray:
+        """A numeric matrix. Each part has its own type: MATLAB packs whole numbers as integers."""
+        flags, shape, _, rest = self._open(body())
         parts = []
         for kind, data in [next(rest) for _ in range(2 if flags & COMPLEX else 1)]:
             dtype = np.dtype(self.order + DTYPES[kind])

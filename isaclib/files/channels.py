@@ -3,8 +3,6 @@
 import itertools
 import math
 import os
-import re
-import warnings
 from pathlib import Path
 
 import numpy as np
@@ -12,10 +10,10 @@ import numpy as np
 from .. import _checks as check
 from .._types import Complex
 from ._formats import opened
-from ._names import PLUS, is_part, listing, only_candidate, pair
-from ._stored import INDEX, Stored, read
+from ._names import is_part, named, only_candidate
+from ._stored import Stored, contents, read
 
-AXES = ("draw", "antenna", "user", "re_im")  # in the order that they are put in
+AXES = ("draw", "band", "antenna", "user", "re_im")  # in the order that they are put in
 
 
 def load_channels(
@@ -36,7 +34,8 @@ def load_channels(
     axes : str, optional
         The axes in the order that MATLAB, NumPy or h5py shows, such as "antenna,user,draw". A
         matrix is "antenna,user" by default; more axes are never guessed. "draw" may be repeated,
-        and "re_im" is an axis that holds the real and the imaginary part.
+        "band" is the axis of frequency for `Scenario(ofdm=)`, and "re_im" is an axis that holds the
+        real and the imaginary part.
     conjugate : bool
         User k receives hₖᴴx. Many tools store the rows hₖᴴ, so that y = Hx: read those with
         `axes="user,antenna", conjugate=True`. Nothing in a file shows which it holds, and a design
@@ -44,7 +43,7 @@ def load_channels(
 
     Returns
     -------
-    H : ndarray, shape (..., Nt, K)
+    H : ndarray, shape (..., Nt, K), or (..., bands, Nt, K)
         Amplitude gains as complex doubles, not rescaled. K may be a pool of more users than the
         solvers take at once.
 
@@ -60,48 +59,28 @@ def load_channels(
     (100, 16, 4)
     """
     path, conjugate = Path(path), check.flag("conjugate", conjugate)
-    keys = _keys(key, is_hdf5=path.suffix.lower() in (".h5", ".hdf5"))
-    H = None
-    with opened(path, keys) as found:
-        if all(name in found for name in keys):
-            name = PLUS.join(keys) or only_candidate(found)
-            stored = found[name] if name in found else pair(found, *name.split(PLUS, 1))
-            H = _arrange(name, stored, axes, is_mat=path.suffix.lower() == ".mat")
-    if H is None:
-        with opened(path) as found:
-            hint = " (items are C{1} or s(1).h, counted from 1)" * bool(set("{([") & set(str(key)))
-            raise ValueError(f"it has no array {key!r}{hint}. It holds {listing(found)}")
-    label = path.stem if path.suffix.lower() == ".npy" else name
-    if not stored.is_complex and H.size == math.prod(stored.shape) and is_part(label):
-        warnings.warn(
-            f"{path}: {label} is real, and named like one part of a complex channel. Join a real "
-            "and an imaginary part with key='A+1j*B', or save the complex array",
-            RuntimeWarning,
-            stacklevel=2,
-        )
-    return np.conjugate(H, out=H) if conjugate else H
-
-
-def _keys(key: str | None, is_hdf5: bool) -> list[str]:
-    """The names in `key`, spelt as the readers list them: none, one, or two parts."""
     if not isinstance(key, str | None):
         raise ValueError(f"key must be the name of an array, such as 'H', not {key!r}")
-    key = re.sub(r"[{(][\d, ]+[})]", lambda index: index[0].replace(" ", ""), key or "")
-    if "," in re.sub(INDEX, "", key):
-        cure = "slice the result instead" if ":" in key else f"pass {key!r} as axes="
-        raise ValueError(f"key must be the name of an array: {cure}")
-    keys = re.split(r"\s*\+\s*1[ij]\s*\*\s*", key, maxsplit=1) if key else []
-    return [name.strip("/").replace("/", ".") for name in keys] if is_hdf5 else keys
+    with opened(path) as root:
+        name, stored = (key, named(root, key)) if key else only_candidate(contents(root))
+        H = _arrange(name, stored, axes, is_mat=path.suffix.lower() == ".mat")
+    label = path.stem if path.suffix.lower() == ".npy" else name
+    if not stored.is_complex and H.size == math.prod(stored.shape) and is_part(label):
+        check.warn(
+            f"{path}: {label} is real, and named like one part of a complex channel. Join a real "
+            "and an imaginary part with key='A+1j*B', or save the complex array"
+        )
+    return np.conjugate(H, out=H) if conjugate else H
 
 
 def _axis_names(axes: str) -> list[str]:
     words = axes.lower().replace(",", " ").split() if isinstance(axes, str) else []
     names = [word.removesuffix("s") for word in words]
-    once = [name for name in names if name != "draw"]
-    if sorted(once) not in (["antenna", "user"], ["antenna", "re_im", "user"]):
+    once = sorted(name for name in names if name != "draw")
+    if once != sorted({"antenna", "user"} | {"band", "re_im"}.intersection(names)):
         raise ValueError(
             f"axes must be a string such as 'antenna,user,draw', not {axes!r}: name antenna and "
-            "user once each, and call the other axes draw"
+            "user once each, band at most once for OFDM, and call the other axes draw"
         )
     return names
 
@@ -128,9 +107,7 @@ def _arrange(name: str, stored: Stored, axes: str | None, is_mat: bool) -> Compl
     if isinstance(stored.read, str) or 0 in shape:
         raise ValueError(f"{name} is {stored.read if isinstance(stored.read, str) else 'empty'}")
     if axes is None and len(shape) > 2:
-        raise ValueError(
-            f"{name} has shape {shape}: name its axes in order, as in {_suggestion(stored)}"
-        )
+        raise ValueError(f"{name} has shape {shape}: name its axes, as in {_suggestion(stored)}")
     names = _axis_names("antenna,user" if axes is None else axes)
     if 0 < len(stored.full_shape) <= len(names):
         shape = stored.full_shape
@@ -147,9 +124,7 @@ def _arrange(name: str, stored: Stored, axes: str | None, is_mat: bool) -> Compl
             f"{check.MAX_ANTENNAS}: name that axis user or draw, as in axes='user,antenna'"
         )
     if "re_im" in size and (size["re_im"] != 2 or stored.is_complex):
-        raise ValueError(
-            f"re_im must be an axis of length 2 in a real array, unlike {name} {shape}"
-        )
+        raise ValueError(f"re_im needs a real array and an axis of length 2, not {name} {shape}")
     order = sorted(range(len(names)), key=lambda axis: AXES.index(names[axis]))
     H = read(name, stored).reshape(shape).transpose(order)
     H = H[..., 0] + 1j * H[..., 1] if "re_im" in size else H
