@@ -1,10 +1,12 @@
 """Convert a chapter to editable text and back: python -m tools.chapter SOURCE [TARGET].
 
 The suffix picks the format: .md is MyST Markdown, .py is the percent format, .ipynb is a notebook.
-Without TARGET a notebook is tidied in place.
+Without TARGET a notebook is tidied in place. Nothing but a chapter's other form is overwritten, so
+a pattern that the shell expands to two files does no harm.
 """
 
 import argparse
+import re
 import subprocess
 import sys
 from pathlib import Path
@@ -15,6 +17,8 @@ from nbformat import NotebookNode
 
 ROOT = Path(__file__).resolve().parents[1]
 KERNEL = {"display_name": "Python 3", "language": "python", "name": "python3"}
+# What tells a chapter as text from a page or a program: its header, or the start of a code cell.
+DRAFT = r"\A\Z|^(# )? *kernelspec:|^```+\{code-cell\}|^# %%"
 
 
 def tidy(notebook: NotebookNode) -> NotebookNode:
@@ -44,8 +48,26 @@ def prompts(what: str) -> dict[str, str]:
     return {"code_prompt_show": f"Show {what}", "code_prompt_hide": f"Hide {what}"}
 
 
+def require_safe(source: Path, target: Path) -> None:
+    """Refuse a pair of files where writing the target would destroy something else."""
+    suffixes = sorted([source.suffix, target.suffix])
+    if not source.is_file():
+        raise ValueError(f"there is no file {source}")
+    if suffixes == [".ipynb", ".ipynb"] and target.exists() and not source.samefile(target):
+        raise ValueError(f"{target} would become a copy of {source}: tidy one notebook at a time")
+    if suffixes[0] != ".ipynb" or suffixes[1] not in (".ipynb", ".md", ".py"):
+        raise ValueError("convert a notebook (.ipynb) to text (.md or .py), or text to a notebook")
+    for text in (source, target):
+        if text.suffix != ".ipynb" and text.exists() and target.exists():
+            if not re.search(DRAFT, text.read_text("utf-8"), re.MULTILINE):
+                raise ValueError(f"{text} is not a chapter: it has neither a header nor a code cell")
+
+
 def convert(source: Path, target: Path) -> None:
+    require_safe(source, target)
     notebook = tidy(jupytext.read(source, fmt="md:myst" if source.suffix == ".md" else None))
+    if not any(cell.source.strip() for cell in notebook.cells):
+        raise ValueError(f"{source} is empty")
     target.parent.mkdir(parents=True, exist_ok=True)
     if target.suffix == ".ipynb":
         nbformat.write(notebook, target)
@@ -62,4 +84,7 @@ if __name__ == "__main__":
     parser.add_argument("source", type=Path)
     parser.add_argument("target", type=Path, nargs="?")
     arguments = parser.parse_args()
-    convert(arguments.source, arguments.target or arguments.source)
+    try:
+        convert(arguments.source, arguments.target or arguments.source)
+    except ValueError as error:
+        parser.error(str(error))
