@@ -640,7 +640,7 @@ def test_reading_takes_the_memory_that_is_documented(folder, form):
     pool = isac.rayleigh(16, 1000, 20, rng=0).transpose(1, 0, 2).reshape(16, -1)
     assert peak(write(folder, form, H=pool)) < 0
     if form in MATLAB:
-        assert peak(write(folder, form, H=cell(*pool.T[:500, :, None]))) < 500 * 2000
+        assert peak(write(folder, form, H=cell(*pool.T[:500, :, None]))) < 500 * 1200
 
 
 def test_plain_hdf5(folder):
@@ -724,6 +724,7 @@ def test_other_formats_are_named(folder):
         ("site.csv", '"1+2i","-0.5-1e-05i"\n"3","4i"\n', "ascii"),
         ("site.csv", "1+2i;-0,5-0,00001i\n3;4i\n", "ascii"),
         ("site.txt", "1+2i\t-0.5-1e-05i\n3\t4i\n", "utf-16"),
+        ("site.csv", "# channels\n1+2i,-0.5-1e-05i\n3,4i\n", "ascii"),
         ("site.dat", " (1+2j)  (-0.5-1e-05j)\n (3+0j)  (0+4j)\n", "ascii"),
     ],
 )
@@ -733,3 +734,11 @@ def test_a_table_gets_a_line_of_numpy_that_reads_it(folder, name, text, encoding
         isac.load_channels(folder / name)
     loaded = eval(re.search("np.loadtxt.*", str(caught.value))[0])
     assert loaded.tolist() == [[1 + 2j, -0.5 - 1e-5j], [3, 4j]]
+
+
+def test_that_line_does_not_skip_a_row_with_a_spreadsheet_error(folder):
+    (folder / "site.csv").write_text("1,2\n#N/A,4\n")
+    with pytest.raises(ValueError, match="np.loadtxt") as caught:
+        isac.load_channels(folder / "site.csv")
+    with pytest.raises(ValueError, match="#N/A"):
+        eval(re.search("np.loadtxt.*", str(caught.value))[0])

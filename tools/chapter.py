@@ -60,7 +60,9 @@ def require_safe(source: Path, target: Path) -> None:
     for text in (source, target):
         if text.suffix != ".ipynb" and text.exists() and target.exists():
             if not re.search(DRAFT, text.read_text("utf-8"), re.MULTILINE):
-                raise ValueError(f"{text} is not a chapter: it has neither a header nor a code cell")
+                raise ValueError(
+                    f"{text} is not a chapter: it has neither a header nor a code cell"
+                )
 
 
 def convert(source: Path, target: Path) -> None:

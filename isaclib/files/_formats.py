@@ -102,10 +102,11 @@ def _loadtxt(head: bytes, path: Path) -> str:
     """A line of code that reads this table, where a number may be written 1+2i."""
     delimiter = next((mark for mark in ";\t," if mark.encode() in head), None)
     encoding = "utf-16" if head[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig"
+    comments = "#" if b"# " in head else None  # else a row that begins with #N/A would be skipped
     text = "s.replace('i', 'j').replace(' ', '')" + ".replace(',', '.')" * (delimiter == ";")
     return (
-        f"H = np.loadtxt({str(path)!r}, complex, delimiter={delimiter!r}, ndmin=2, "
-        f"quotechar='\"', encoding={encoding!r}, converters=lambda s: complex({text}))"
+        f"H = np.loadtxt({str(path)!r}, complex, {comments=}, {delimiter=}, ndmin=2, "
+        f"quotechar='\"', {encoding=}, converters=lambda s: complex({text}))"
     )
 
 
