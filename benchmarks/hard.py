@@ -9,7 +9,7 @@ import scipy.optimize
 from threadpoolctl import threadpool_limits
 
 import isaclib as isac
-from isaclib.solvers.starts import restart
+from isaclib.solvers.search import random_start
 
 from .race import timed
 from .rivals import Cost, Finished, Referee
@@ -43,8 +43,7 @@ def scipy_restarts(scenario: isac.Scenario, H: np.ndarray, seconds: float) -> tu
         while best is None or referee.seconds() < seconds:
             run = scipy.optimize.minimize(cost, start, jac=True, method="L-BFGS-B", tol=1e-7)
             best, referee.budget = run if best is None or run.fun < best.fun else best, seconds
-            X = (best.x / np.linalg.norm(best.x)).view(complex).reshape(cost.shape)
-            start = restart(cost.problem, X, rng).view(float).ravel()
+            start = random_start(cost.problem, cost.problem.weight, rng).view(float).ravel()
     return referee.seconds(), referee.best
 
 

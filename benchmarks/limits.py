@@ -9,10 +9,8 @@ import scipy.optimize
 from threadpoolctl import threadpool_limits
 
 import isaclib as isac
-from isaclib.solvers.limits import make_limits
 from isaclib.solvers.problem import reduce
-from isaclib.solvers.proofs import rates_only
-from isaclib.solvers.starts import first_start
+from isaclib.solvers.search.starts import first_start
 
 from .race import timed
 
@@ -44,8 +42,8 @@ def against_sdr(users: int, floor: float, draws: int = 200, few: int = 10) -> di
 
 def slsqp(scenario: isac.Scenario, H: np.ndarray, degrees: float) -> float:
     """The sum rate that SLSQP reaches with the library's subspace, start and exact gradients."""
-    problem = rates_only(reduce(scenario, H[None], 1.0)[0])
-    row, start = make_limits(scenario, H.shape[1], degrees=degrees).rows[0], first_start(problem)
+    problem = reduce(scenario, H[None, None], 1.0)[0].without_crb()
+    row, start = problem.sensing.B[0] / np.radians(degrees), first_start(problem)
 
     @lru_cache(maxsize=1)  # SLSQP asks for the four parts one at a time
     def parts(key: bytes) -> tuple[float, np.ndarray, float, np.ndarray]:
@@ -54,7 +52,7 @@ def slsqp(scenario: isac.Scenario, H: np.ndarray, degrees: float) -> float:
         point = problem.at(X := x.view(complex).reshape(start.shape))
         y = point.inverse[0] @ row
         Q = problem.sensing.quadratic(np.outer(y, y) / (row @ y))
-        slopes = [-problem.gradient(X, point), problem.budget.add(0 * X, Q @ point.Y)]
+        slopes = [-problem.gradient(point), problem.feasible.add(0 * X, Q @ point.Y)]
         cost, slack = (
             (g - (g @ x) * x) * 2 / norm for g in (s.view(float).ravel() for s in slopes)
         )

@@ -12,7 +12,7 @@ import pandas as pd
 from threadpoolctl import threadpool_limits
 
 import isaclib as isac
-from isaclib.solvers.arguments import LIFTED
+from isaclib.solvers.task import METHODS
 
 from . import rivals
 from .plain import PlainLoop
@@ -84,7 +84,7 @@ def timed(call: Callable[[], Any], repeats: int = 1) -> tuple[float, Any]:
 
 def _library(case: Case, budget: float, options: dict[str, Any]) -> tuple[float, np.ndarray]:
     """Tighten `tol` until the median draw is good enough, and time that run alone."""
-    draws = 1 if options["method"] in LIFTED else min(case.draws, 100)
+    draws = min(case.draws, 100) if METHODS[options["method"]].batches else 1
     run = partial(case.solve, slice(draws), **options)
     run(max_iterations=1)  # compile
     one, three = (timed(partial(run, max_iterations=n, tol=0))[0] for n in (1, 3))

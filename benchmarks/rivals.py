@@ -14,7 +14,7 @@ import scipy.optimize
 
 import isaclib as isac
 from isaclib.solvers.problem import reduce
-from isaclib.solvers.starts import first_start
+from isaclib.solvers.search.starts import first_start
 
 from .plain import PlainLoop
 
@@ -44,7 +44,7 @@ class Cost:
     def __init__(
         self, scenario: isac.Scenario, H: np.ndarray, delta: float, referee: Referee
     ) -> None:
-        self.problem, _ = reduce(scenario, H[None], delta)
+        self.problem, _ = reduce(scenario, H[None, None], delta)
         X = first_start(self.problem)
         self.shape, self.start, self.referee = X.shape, X.view(float).ravel(), referee
         self.scale = 0.0
@@ -58,7 +58,7 @@ class Cost:
             point = self.problem.at(X)
             self.referee.see(point.objective[0])
             self.scale = self.scale or point.scale[0]
-            gradient = self.problem.gradient(X, point).view(float).ravel()
+            gradient = self.problem.gradient(point).view(float).ravel()
             slope = (gradient - (gradient @ x) * x) * (-2 / norm / self.scale)
             self.last = key, -point.objective[0] / self.scale, slope
         return self.last[1:]
@@ -120,8 +120,8 @@ def dense(
     scenario: isac.Scenario, H: np.ndarray, delta: float, goal: float, budget: float
 ) -> tuple[float, float]:
     """Seconds and objective of the plain loop on one draw. Its set-up is not timed."""
-    problem, basis = reduce(scenario, H[None], delta)
-    steps = PlainLoop(scenario, delta).steps(H, (basis @ first_start(problem))[0])
+    problem, basis = reduce(scenario, H[None, None], delta)
+    steps = PlainLoop(scenario, delta).steps(H, (basis @ first_start(problem))[0, 0])
     referee, last = Referee(goal, budget), np.inf
     with suppress(Finished):
         for objective in steps:

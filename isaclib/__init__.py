@@ -12,11 +12,12 @@ from .files.channels import load_channels
 from .files.designs import load_design, save_design
 from .fisher import echo_snr, fisher_information
 from .ofdm import OFDM
+from .radiated import Radiated
 from .rates import mrt, rzf, sinr, zf
 from .scenario import Scenario, Target
 from .solvers.driver import solve
 from .solvers.score import evaluate
-from .specification import maximize_rate, minimize_crb
+from .specification import maximize_rate, minimize_crb, minimize_power
 from .tradeoff import choose_delta
 from .units import dbm_to_watts, root_crb_degrees, watts_to_dbm
 
@@ -26,6 +27,7 @@ __all__ = [
     "Design",
     "Echo",
     "OFDM",
+    "Radiated",
     "Scenario",
     "Target",
     "array_at",
@@ -42,6 +44,7 @@ __all__ = [
     "load_design",
     "maximize_rate",
     "minimize_crb",
+    "minimize_power",
     "mrt",
     "multipath",
     "rayleigh",

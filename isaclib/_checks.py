@@ -14,14 +14,15 @@ MAX_ANTENNAS = 65_536
 MAX_USERS = 1_024
 
 
-def warn(message: str) -> None:
-    """Give a RuntimeWarning that points at the caller's line, however deep it arises."""
+def warn(*messages: str) -> None:
+    """Give RuntimeWarnings that point at the caller's line, however deep they arise."""
     frame, level = sys._getframe(), 1
     while frame.f_back and (
         frame.f_globals.get("__name__", "").startswith(("isaclib.", "dataclasses"))
     ):
         frame, level = frame.f_back, level + 1
-    warnings.warn(message, RuntimeWarning, stacklevel=level)
+    for message in messages:
+        warnings.warn(message, RuntimeWarning, stacklevel=level)
 
 
 def where(bad: np.ndarray) -> str:
@@ -135,26 +136,46 @@ def zenith(value: ArrayLike) -> Real:
     return angles
 
 
-def each(name: str, value: ArrayLike, size: int, things: str) -> Real:
-    """Return one linear quantity for each of `size` things, from one for all or one each."""
-    array = numbers(name, value)
-    if array.shape not in ((), (size,)) or array.min() < 0:
+def each(name: str, value: ArrayLike, size: int, things: str, ceiling: bool = False) -> Real:
+    """Return limits (..., size): one for each of `size` things, and perhaps for each draw.
+
+    A floor of zero and a `ceiling` of infinity are no limit.
+    """
+    array = numbers(name, value, allow=np.inf if ceiling else 0.0)
+    least, rule = (1e-100, "positive number") if ceiling else (0, "number")
+    if array.shape[-1:] not in ((), (1,), (size,)) or not array.size:
         raise ValueError(
-            f"{name} must be one number, or one for each of the {size} {things}, and none "
-            "negative: it is linear, so 10 ** (dB / 10) converts from dB"
+            f"{name} has shape {array.shape}, but must be one {rule}, or one for each of the "
+            f"{size} {things}. For one on each draw, pass {name}[..., None]"
         )
-    if array.max() > 1e50:
+    if array.min() < least:
+        cure = "inf is no limit" if ceiling else "it is linear, and 10 ** (dB / 10) converts"
+        raise ValueError(f"{name} must be one {rule} or several, not {array.min():g}: {cure}")
+    if not ceiling and array.max() > 1e50:
         raise ValueError(f"{name} reaches {array.max():g}, beyond double precision: ask for less")
-    return np.broadcast_to(array, size)
+    return np.broadcast_to(array, (*array.shape[:-1], size))
 
 
-def snapshots(snapshots: int, streams: int) -> None:
-    """Warn of a block too short for its streams to be uncorrelated, as F assumes."""
-    if streams > snapshots:
-        warn(
-            f"{streams} streams cannot be uncorrelated in a block of snapshots={snapshots}, so a "
-            f"receiver may not reach this CRB: raise snapshots to at least {streams}"
-        )
+def draws(shapes: list[tuple[str, tuple[int, ...]]]) -> tuple[int, ...]:
+    """The shape of the draws that some named leading axes make together."""
+    shape = shapes[0][1]
+    for name, leading in shapes[1:]:
+        try:
+            shape = np.broadcast_shapes(shape, leading) if leading else shape
+        except ValueError:
+            raise ValueError(
+                f"{name} {leading} does not broadcast against the draws {shape} of "
+                f"{shapes[0][0]}: for each value on every draw, add an axis, as in [:, None]"
+            ) from None
+    return shape
+
+
+def short_block(snapshots: int, streams: int) -> list[str]:
+    """The warning, if a block is too short for its streams to be uncorrelated, as F assumes."""
+    return [
+        f"{streams} streams cannot be uncorrelated in a block of snapshots={snapshots}, so a "
+        f"receiver may not reach this CRB: raise snapshots to at least {streams}"
+    ] * (streams > snapshots)
 
 
 def matrices(name: str, value: ArrayLike, antennas: int | None = None) -> Complex:

@@ -2,13 +2,13 @@
 
 import numpy as np
 
-from ._types import Complex
+from ._types import TINY, Complex
 
 
 def root(A: np.ndarray, power: float = 0.5) -> np.ndarray:
     """A power of Hermitian matrices, whose eigenvalues are first raised to the rounding level."""
     values, U = np.linalg.eigh(A)
-    values = np.maximum(values, 1e-16 * np.abs(values[..., -1:]) + 1e-200)
+    values = np.maximum(values, 1e-16 * np.abs(values[..., -1:]) + TINY)
     return U * values[..., None, :] ** power @ U.conj().mT
 
 

@@ -1,4 +1,4 @@
-"""Names for the reader: NumPy cannot follow dtypes through algebra."""
+"""Names for the reader, as NumPy cannot follow dtypes through algebra; and the guard on zero."""
 
 from typing import Any
 
@@ -8,3 +8,5 @@ from numpy.typing import NDArray
 Complex = NDArray[Any]
 Real = NDArray[Any]
 Seed = int | np.random.Generator | None
+
+TINY = 1e-150  # added to what is divided by: too small to matter, and its square is still a number

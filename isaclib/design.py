@@ -47,7 +47,8 @@ class Design:
     """Whether W meets the limits that it was designed for. From `evaluate`, the power budget."""
     prices: Any = None
     """A dict from each limit's name to its price on each draw: what the goal loses, in its own
-    unit, for each neper (4.34 dB) by which the limit is tightened. Zero where it does not bind."""
+    unit, for each neper (4.34 dB) by which the limit is tightened. Zero where it does not bind,
+    and on a draw that is not feasible."""
 
     # Without this, NumPy and pandas would take a design for a sequence and unpack it.
     __iter__ = None
@@ -84,6 +85,7 @@ class Design:
             f", {b} bands" for b in bands
         )
         title += f", {streams - users} sensing streams" * (streams > users)
+        title += f", power {np.mean(self.power):.4g}" if draws else ""
         title += f"; means over draws of shape {shape}" * bool(shape)
         if not draws:
             return title
@@ -95,13 +97,13 @@ class Design:
             "sum_rate": f"{rate:.4g} nats = {rate / np.log(2):.4g} bit/s/Hz",
             "rates": " ".join(f"{r:.3g}" for r in rates[:8]) + " …" * (users > 8) + " nats",
             "crb_trace": f"{np.mean(self.crb_trace):.4g}",
-            "power": f"{np.mean(self.power):.4g}",
         }
         for name in ("converged", "feasible"):
             flags = getattr(self, name)
             lines[name] = f"{np.sum(flags)} of {draws}" if shape else str(flags)
         rows = [title, *(f"  {name:>9}: {text}" for name, text in lines.items())]
-        costs = {name: np.mean(price) * np.log(10) / 10 for name, price in self.prices.items()}
+        decibel = np.log(10) / 10 / max(np.sum(self.feasible), 1)  # a mean over the feasible draws
+        costs = {name: np.sum(price) * decibel for name, price in self.prices.items()}
         if binding := [f"    {name}: {cost:.3g}" for name, cost in costs.items() if cost > 0]:
             rows += ["  limits that bind, and what 1 dB tighter costs the goal:", *binding]
         return "\n".join(rows)

@@ -2,6 +2,7 @@
 
 With Dₚ the channel's derivative by parameter p, Fₚq = κ Re tr(Dₚᴴ D_q WWᴴ) + priorₚq, where
 κ = 2L/σₛ². An `Echo` brings its own Dₚ. For point targets the channel is Σₘ αₘ a_r(m) a_t(m)ᴴ.
+With OFDM each band has its own Dₚ and W, and F is the mean over the bands. Narrowband is one band.
 """
 
 from dataclasses import dataclass
@@ -11,11 +12,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from . import _checks as check
-from ._types import Complex, Real
+from ._types import TINY, Complex, Real
 from .arrays import Array
-from .scenario import Scenario, require_targets
+from .ofdm import OFDM
+from .scenario import Scenario, in_bands, require_targets
 
-MAX_KERNEL_ENTRIES = 2**25  # (parameters × transmit directions)²; 53 line-array targets always fit
+MAX_KERNEL_ENTRIES = 2**25  # bands × (parameters × transmit directions)²
+FAINT = 1e-40  # an amplitude added to all beams, so that even zeros give an F with an inverse
 
 
 def _span(array: Array, scenario: Scenario) -> tuple[Complex, Complex]:
@@ -34,38 +37,77 @@ def _span(array: Array, scenario: Scenario) -> tuple[Complex, Complex]:
     return basis, vectors @ basis.conj()
 
 
-def jacobian(scenario: Scenario) -> tuple[Complex, Complex]:
-    """Return V (Nt, r) and E (parameters, ·, r) with κ DₚᴴD_q = V EₚᴴE_q Vᴴ.
+def jacobian(scenario: Scenario, bands: int = 1) -> tuple[Complex, Complex]:
+    """Return V (Nt, r) and E (parameters, bands, ·, r) with κ DₚᴴD_q = V EₚᴴE_q Vᴴ on each band.
 
     The orthonormal columns of V span all the transmit directions that the echo depends on.
     """
-    size, echo = len(scenario.parameters), scenario.echo
-    kappa = 2 * scenario.snapshots / scenario.sensing_noise
-    r = echo._span[0].shape[1] if echo else min(scenario.tx.size, size - len(scenario.targets))
-    if (size * r) ** 2 > MAX_KERNEL_ENTRIES:
+    size, echo, targets = len(scenario.parameters), scenario.echo, scenario.targets
+    directions = sum(2 if target.zenith is None else 3 for target in targets)
+    r = echo._span[0].shape[1] if echo else min(scenario.tx.size, directions)
+    if bands * (size * r) ** 2 > MAX_KERNEL_ENTRIES:
         raise ValueError(
             f"too many {'parameters in the echo' if echo else 'targets'}: {size} parameters times "
-            f"{r} transmit directions is above the limit of {int(MAX_KERNEL_ENTRIES**0.5)}. "
-            "Use fewer, or a smaller transmit array"
+            f"{r} transmit directions is above the limit of "
+            f"{int((MAX_KERNEL_ENTRIES / bands) ** 0.5)}. Use fewer, "
+            + (f"or fewer bands than {bands}" if bands > 1 else "or a smaller transmit array")
         )
+    gain = np.sqrt(2 * _samples(scenario) / scenario.sensing_noise)
     if echo:
-        return echo._span[0], np.sqrt(kappa) * (echo.jacobian @ echo._span[0])
+        return echo._span[0], gain * (echo.jacobian @ echo._span[0])[:, None].repeat(bands, axis=1)
     V, tx = _span(scenario.tx, scenario)
     _, rx = _span(scenario.rx, scenario)
 
     def outer(i: int, j: int) -> Complex:
         return rx[:, i, :, None] * tx[:, j, None, :].conj()
 
-    alpha = np.array([t.reflection for t in scenario.targets])[:, None, None]
-    has_zenith = np.array([t.zenith is not None for t in scenario.targets])
-    G = outer(0, 0)
-    by_azimuth = alpha * (outer(1, 0) + outer(0, 1))
-    by_zenith = alpha * (outer(2, 0) + outer(0, 2))
-    return V, np.sqrt(kappa) * np.concatenate([by_azimuth, by_zenith[has_zenith], G, 1j * G])
+    alpha, G = np.array([t.reflection for t in targets])[:, None, None], outer(0, 0)
+    by = {
+        "azimuth": alpha * (outer(1, 0) + outer(0, 1)),
+        "zenith": alpha * (outer(2, 0) + outer(0, 2)),
+        "range": alpha * G,  # times a ramp over the subcarriers
+        "velocity": alpha * G,  # times a ramp over the symbols
+        "re_alpha": G,
+        "im_alpha": 1j * G,
+    }
+    E = gain * np.array([by[kind][m] for kind, m in scenario._unknowns])[:, None]
+    if scenario.ofdm is None:
+        return V, E
+    ramps = _ramps(scenario, scenario.ofdm, bands)
+    return V, (ramps[..., None, None] * E[:, :, None]).reshape(size, bands, -1, r)
+
+
+def _samples(scenario: Scenario) -> int:
+    """How many times each receive antenna samples the echo."""
+    return scenario.snapshots * (scenario.ofdm.subcarriers if scenario.ofdm else 1)
+
+
+def _ramps(scenario: Scenario, ofdm: OFDM, bands: int) -> Complex:
+    """The numbers that multiply each derivative on each band's resource elements, condensed.
+
+    On subcarrier n and symbol l that number is uₚ(n)·vₚ(l), and F needs only the means of their
+    products. The result, (parameters, bands, ·), has those means as its inner products.
+    """
+
+    def condense(A: Complex) -> Complex:
+        """At most p rows that have the same AᴴA, for A (..., rows, p)."""
+        return np.asarray(np.linalg.qr(A, mode="r"))
+
+    def along(kind: str, slope: Real, values: Real) -> Complex:
+        phase = np.exp(1j * np.outer(slope, values))
+        return phase * np.where(kinds == kind, 1j * slope[:, None], 1)
+
+    kinds = np.array([kind for kind, _ in scenario._unknowns])
+    ranges, velocities = np.array([scenario.targets[m]._motion for _, m in scenario._unknowns]).T
+    by_range, by_velocity = ofdm._slopes(scenario.snapshots)
+    u = condense(along("range", by_range, ranges).reshape(bands, -1, len(kinds)))
+    v = condense(along("velocity", by_velocity, velocities))
+    both = condense((u[:, :, None] * v).reshape(bands, -1, len(kinds)))
+    return both.transpose(2, 0, 1) * np.sqrt(bands / _samples(scenario))
 
 
 def _kernel(E: Complex) -> Complex:
-    """The Hermitian matrices Tₚq for which Fₚq = tr(Tₚq VᴴWWᴴV)."""
+    """The Hermitian matrices Tₚq (p, p, bands, r, r) for which Fₚq = tr(Tₚq VᴴWWᴴV)."""
     T = E.conj().mT[:, None] @ E
     return np.ascontiguousarray((T + T.conj().mT) / 2)
 
@@ -77,9 +119,10 @@ def _table(kernel: Complex) -> Real:
 
 def _apply(table: Real, Y: Complex, size: int) -> Real:
     """F for the beams Y = VᴴW. A product for each draw, so that rounding ignores the batch."""
-    draws = Y.shape[:-2]
+    draws, bands = Y.shape[:-3], Y.shape[-3]
     R = (Y @ Y.conj().mT).reshape(draws + (1, -1))
-    return (R.view(float) @ table.T).reshape(draws + (size, size))
+    F = (R.view(float) @ table.T).reshape(draws + (size, size))
+    return F if bands == 1 else F / bands
 
 
 def _prior(scenario: Scenario) -> Real:
@@ -94,23 +137,22 @@ def fisher_information(scenario: Scenario, W: ArrayLike) -> Real:
     ----------
     scenario : Scenario
     W : array_like, shape (..., Nt, streams)
-        The beams, as they are: nothing is scaled to the budget.
+        The beams, as they are: nothing is scaled to the budget. With OFDM, (..., bands, Nt, ·).
 
     Returns
     -------
     ndarray, shape (..., p, p)
         In the order of `scenario.parameters`, with angles in radians.
     """
-    check.instance("scenario", scenario, Scenario)
-    W = check.matrices("W", W, scenario.tx.size)
-    check.snapshots(scenario.snapshots, W.shape[-1])
-    V, E = jacobian(scenario)
+    W = in_bands(scenario, "W", W)
+    check.warn(*check.short_block(scenario.snapshots, W.shape[-1]))
+    V, E = jacobian(scenario, W.shape[-3])
     return _apply(_table(_kernel(E)), V.conj().T @ W, len(E)) + _prior(scenario)
 
 
 def echo_directions(scenario: Scenario) -> Complex:
     """A column b for each target, shape (Nt, targets), such that its echo SNR is ‖bᴴW‖²."""
-    gain = scenario.snapshots * (1 if scenario.rx.unit_norm else scenario.rx.size)
+    gain = _samples(scenario) * (1 if scenario.rx.unit_norm else scenario.rx.size)
     b = [abs(t.reflection) * scenario.tx._steering(*t._direction) for t in scenario.targets]
     return np.sqrt(gain / scenario.sensing_noise) * np.transpose(b)
 
@@ -118,14 +160,15 @@ def echo_directions(scenario: Scenario) -> Complex:
 def echo_snr(scenario: Scenario, W: ArrayLike) -> Real:
     """Each target's SNR after the matched filter, ``L |α|² ‖a_r‖² ‖a_tᴴW‖² / σₛ²``.
 
-    A receiver reaches the CRB only above a threshold, near 14 dB (Chapter 12).
+    With OFDM it sums over the subcarriers too. A receiver reaches the CRB only above a threshold,
+    near 14 dB (Chapter 12).
 
     Parameters
     ----------
     scenario : Scenario
         With point targets.
     W : array_like, shape (..., Nt, streams)
-        The beams.
+        The beams. With OFDM, (..., bands, Nt, streams).
 
     Returns
     -------
@@ -139,8 +182,8 @@ def echo_snr(scenario: Scenario, W: ArrayLike) -> Real:
     array([3.])
     """
     require_targets(scenario, "echo_snr")
-    W = check.matrices("W", W, scenario.tx.size)
-    return np.sum(np.abs(echo_directions(scenario).conj().T @ W) ** 2, axis=-1)
+    heard = echo_directions(scenario).conj().T @ in_bands(scenario, "W", W)
+    return np.sum(np.abs(heard) ** 2, axis=-1).mean(axis=-2)
 
 
 @dataclass(frozen=True)
@@ -154,7 +197,7 @@ class Sensing:
 
     V: Complex  # (Nt, r)
     steering: Complex  # (r, ·): unit directions for a start to light, Vᴴa_t for point targets
-    kernel: Complex  # (p, p, r, r): F̃ₚq = tr(kernel[p, q] YYᴴ) + prior[p, q]
+    kernel: Complex  # (p, p, bands, r, r): F̃ₚq = the mean of tr(kernel[p, q] YYᴴ), + prior[p, q]
     B: Real  # (p, p)
     weight: Real  # (p, p)
     prior: Real  # (p, p)
@@ -166,12 +209,12 @@ class Sensing:
         return _table(self.kernel + ridge)
 
     def fisher(self, Y: Complex) -> Real:
-        """F̃ for beams (..., r, streams)."""
+        """F̃ for beams (..., bands, r, streams)."""
         return _apply(self.table, Y, len(self.B)) + self.prior
 
     def inverse(self, Y: Complex) -> Real:
         """F̃⁻¹, which is huge but finite where F̃ is singular."""
-        return np.linalg.inv(self.fisher(Y + 1e-40))
+        return np.linalg.inv(self.fisher(Y + FAINT))
 
     def singular(self, Y: Complex, inverse: Real) -> np.ndarray:
         """Whether the beams leave some parameter unobservable, given their F̃⁻¹."""
@@ -179,21 +222,21 @@ class Sensing:
         return ~((condition > 0) & (condition < 1e13))
 
     def quadratic(self, Phi: Real) -> Complex:
-        """The Hermitian Q (..., r, r) with tr(Φ dF̃) = d tr(YᴴQY): the paper's (Q + Qᴴ)/2."""
+        """The Hermitian Q (..., bands, r, r) with tr(Φ dF̃) = d⟨Y, QY⟩."""
         draws = Phi.shape[:-2]
         Q = Phi.reshape(draws + (1, len(self.table))) @ self.table
         return Q.view(complex).reshape(draws + self.kernel.shape[2:])
 
 
 @lru_cache(maxsize=4)
-def sensing_model(scenario: Scenario) -> Sensing:
+def sensing_model(scenario: Scenario, bands: int = 1) -> Sensing:
     """Build the `Sensing` of a scenario, or say why no beam can locate its targets."""
-    V, E = jacobian(scenario)
+    V, E = jacobian(scenario, bands)
     E = E * np.sqrt(scenario.power)
-    J = np.ascontiguousarray(E).reshape(len(E), -1).view(float) / np.sqrt(V.shape[1])
+    J = np.ascontiguousarray(E).reshape(len(E), -1).view(float) / np.sqrt(bands * V.shape[1])
     prior = _prior(scenario)
     if prior.any():  # append a root of it, found with each parameter in its own unit
-        unit = np.sqrt(prior.diagonal())[:, None] + 1e-150
+        unit = np.sqrt(prior.diagonal())[:, None] + TINY
         values, U = np.linalg.eigh(prior / unit / unit.T)
         J = np.hstack([J, unit * U * np.sqrt(np.where(values > 1e-14, values, 0))])
     norms = np.linalg.norm(J, axis=1)  # F = JJᵀ when the power is spread evenly over V
@@ -214,7 +257,7 @@ def sensing_model(scenario: Scenario) -> Sensing:
     weights = np.ones(len(B)) if scenario.crb_weights is None else np.array(scenario.crb_weights)
     kernel, weight = _kernel(np.tensordot(B.T, E, 1)), B.T * weights @ B
     if scenario.echo:  # the directions in which more power lowers the CRB fastest
-        values, U = np.linalg.eigh(np.tensordot(weight, kernel))
+        values, U = np.linalg.eigh(np.tensordot(weight, kernel)[0])
         steering = U[:, values >= 0.3 * values[-1]]
     else:
         a = np.array([scenario.tx._steering(*t._direction) for t in scenario.targets]) @ V.conj()

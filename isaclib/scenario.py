@@ -94,7 +94,8 @@ class Scenario:
     sensing_streams : int
         Extra columns of W that carry no data, and interfere with the users.
     crb_weights : sequence of floats, optional
-        One for each of `parameters`: they turn tr F⁻¹ into Σ weightₚ [F⁻¹]ₚₚ.
+        One for each of `parameters`: they turn tr F⁻¹ into Σ weightₚ [F⁻¹]ₚₚ. Metres and
+        radians cannot be added without them: one over the square of a wanted accuracy is a start.
     rate_weights : sequence of K floats, optional
         They turn the objective's sum rate into Σ weightₖ Rₖ.
     per_antenna : bool
@@ -203,12 +204,17 @@ class Scenario:
         """The rows of F: all azimuths, zeniths, ranges, velocities, Re α, Im α; or the echo's."""
         if self.echo is not None:
             return self.echo.names
-        return tuple(
-            f"{kind}[{m}]"
+        return tuple(f"{kind}[{m}]" for kind, m in self._unknowns)
+
+    @property
+    def _unknowns(self) -> list[tuple[str, int]]:
+        """The kind and the target of each parameter."""
+        return [
+            (kind, m)
             for kind in KINDS
             for m, target in enumerate(self.targets)
             if getattr(target, kind, 0) is not None
-        )
+        ]
 
     @classmethod
     def paper(cls, unit_norm: bool = False) -> "Scenario":

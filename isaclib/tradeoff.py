@@ -8,8 +8,9 @@ from numpy.typing import ArrayLike
 from . import _checks as check
 from .design import Design
 from .scenario import Scenario, require_targets
+from .solvers.doubts import warn, weak_echo
 from .solvers.driver import solve
-from .solvers.verdicts import warn_of_weak_echo
+from .solvers.limits.asked import ARGUMENTS
 from .specification import maximize_rate
 from .units import root_crb_degrees
 
@@ -86,7 +87,7 @@ def choose_delta(
             f"and the sum rate from {rates.min():.4g} to {rates.max():.4g} nats"
         )
         if degrees:
-            others = {name: options.get(name) for name in ("min_sinr", "min_echo_snr")}
+            others = {name: options[name] for name in ARGUMENTS if name in options}
             direct = maximize_rate(scenario, H, demand, infeasible="mark", **others)
             if direct.feasible.all():
                 raise ValueError(
@@ -104,5 +105,5 @@ def choose_delta(
             middle = float(inside * np.sqrt(outside / inside))
             inside, outside = (middle, outside) if attempt(middle) else (inside, middle)
     if degrees is not None:
-        warn_of_weak_echo(scenario, best.W, np.ones(len(scenario.parameters), bool))
+        warn(weak_echo(scenario, best, list(range(len(scenario.targets)))))
     return best

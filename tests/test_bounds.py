@@ -7,9 +7,8 @@ import numpy as np
 import pytest
 
 import isaclib as isac
-from isaclib.convex import branch
-from isaclib.convex.bound import box_bound, box_mix
-from isaclib.solvers import lifted
+from isaclib.convex import branch, lifted
+from isaclib.convex.tangents import box_bound, box_mix
 from isaclib.solvers.problem import reduce
 
 PAPER = isac.Scenario.paper(unit_norm=True)
@@ -143,9 +142,9 @@ def test_draw_axes_are_kept():
 def test_a_box_bound_survives_wrong_multipliers():
     H, rng = isac.rayleigh(16, 2, rng=0), np.random.default_rng(0)
     design = isac.solve(PAPER, H)
-    problem, basis = reduce(PAPER, H[None], 0.01)
+    problem, basis = reduce(PAPER, H[None, None], 0.01)
     near = problem.at(basis.conj().mT @ design.W / PAPER.power)
-    low, high = 0.99 * near.xi[0], 1.01 * near.xi[0]
+    low, high = 0.99 * near.xi[0, 0], 1.01 * near.xi[0, 0]
     exact = lifted.relax(problem, near, box_mix(low, 2), 1 + low, box=(1 + low, 1 + high))
     assert 0 <= box_bound(problem, low, high, exact) - design.objective < 1e-4 * scale(design)
     for error in np.logspace(-6, 0, 100):

@@ -9,7 +9,7 @@ from numpy.testing import assert_allclose
 
 import isaclib as isac
 from isaclib.fisher import sensing_model
-from isaclib.solvers.arguments import METHODS
+from isaclib.solvers.task import METHODS
 
 BASE = replace(isac.Scenario.paper(unit_norm=True), targets=[isac.Target(0.3, 0.06 + 0.08j)])
 TX, RX, P, KAPPA, GAIN = BASE.tx, BASE.rx, 10, 60, 0.01

@@ -19,7 +19,7 @@ from PIL import Image
 
 from isaclib import explorers, plots
 from isaclib.explorers import Slider, explore
-from isaclib.solvers.driver import METHODS
+from isaclib.solvers.task import METHODS
 
 WORDS = {"caption": "A caption.", "alt": "A flat colour."}
 

@@ -8,7 +8,7 @@ from cases import PAPER, PLANAR, with_targets
 from numpy.testing import assert_allclose
 
 import isaclib as isac
-from isaclib.solvers.budget import inner
+from isaclib.solvers.feasible import inner
 from isaclib.solvers.problem import reduce
 
 MIXED = replace(PLANAR, targets=[isac.Target(0.1), PLANAR.targets[0]], crb_weights=None)
@@ -67,10 +67,10 @@ def test_beams_that_miss_the_target_score_infinity_and_spoil_no_other_draw():
 
 
 def test_gradient_matches_finite_differences():
-    problem, _ = reduce(PLANAR, isac.rayleigh(9, 3, draws=4, rng=0), 0.3)
-    X, D = (isac.rayleigh(9, 5, draws=4, rng=seed) / 6 for seed in (1, 2))
+    problem, _ = reduce(PLANAR, isac.rayleigh(9, 3, draws=4, rng=0)[:, None], 0.3)
+    X, D = (isac.rayleigh(9, 5, draws=4, rng=seed)[:, None] / 6 for seed in (1, 2))
     change = problem.at(X + 1e-6 * D).objective - problem.at(X - 1e-6 * D).objective
-    gradient = problem.gradient(X, problem.at(X))
+    gradient = problem.gradient(problem.at(X))
     assert_allclose(2 * inner(gradient, D).ravel(), change / 2e-6, rtol=1e-6)
 
 

@@ -9,11 +9,11 @@ import pytest
 
 import isaclib as isac
 from isaclib.data import MUNICH
-from isaclib.solvers import multipliers
-from isaclib.solvers.limits import make_limits
+from isaclib.solvers.limits.proofs import floor, uplink_beams
+from isaclib.solvers.loop import climb
 from isaclib.solvers.problem import reduce
-from isaclib.solvers.proofs import least_power, least_trace
-from isaclib.solvers.starts import first_start
+from isaclib.solvers.search.starts import first_start
+from isaclib.solvers.task import Task
 
 PAPER = isac.Scenario.paper(unit_norm=True)
 TARGETS = [isac.Target(-0.4, 0.1), isac.Target(0.3, 0.05j)]
@@ -61,12 +61,12 @@ def test_no_prices_put_the_floor_above_the_least_crb(per_antenna):
     scenario = replace(PAPER, targets=TARGETS, sensing_streams=2, per_antenna=per_antenna)
     best = isac.minimize_crb(scenario, H3, 5, min_echo_snr=[0, 0.3])
     assert best.converged
-    problem, _ = reduce(scenario, np.repeat(H3[None], 200, axis=0), 0.0)
-    limits, rng = make_limits(scenario, 3, 5, [0, 0.3]), np.random.default_rng(0)
-    run = multipliers.run(limits, problem.take(slice(1)), first_start(problem)[:1])
+    task = Task(scenario, [H3] * 200, "crb", min_sinr=5, min_echo_snr=[0, 0.3])
+    problem, rng = reduce(scenario, task.H, 0.0, task.limits)[0], np.random.default_rng(0)
+    run = climb(task.method, problem.take(slice(1)), first_start(problem)[:1])
     size = 10 ** rng.uniform(-6, 0, (200, 1))
-    X = run.X + size[..., None] * isac.rayleigh(*run.X.shape[1:], 200, rng)
-    floors = least_trace(problem, limits, X, run.prices * np.exp(size * rng.normal(size=(200, 4))))
+    X = run.X + (size[..., None] * isac.rayleigh(*run.X.shape[2:], 200, rng))[:, None]
+    floors = floor(problem, X, run.prices * np.exp(size * rng.normal(size=(200, 4))))
     assert 0.999 * best.crb_trace < floors.max() <= best.crb_trace
 
 
@@ -113,7 +113,7 @@ def test_least_power_matches_a_cone_program(antennas, users, demand):
     Z, gain = H.conj().T @ W, np.sqrt(1 + 1 / demand)
     cones = [cp.norm(cp.hstack([Z[k], [1]])) <= gain * cp.real(Z[k, k]) for k in range(users)]
     least = cp.Problem(cp.Minimize(cp.norm(W, "fro")), cones).solve("CLARABEL")
-    beams = least_power(H, np.full(users, demand))
+    beams = uplink_beams(H, np.full(users, demand))
     assert np.linalg.norm(beams) == pytest.approx(least, rel=1e-5)
     assert isac.sinr(H, beams) == pytest.approx(demand)
 
@@ -149,7 +149,7 @@ def test_says_when_the_relaxation_is_not_exact():
     assert helped.crb_trace < 0.5 * alone.crb_trace
 
 
-@pytest.mark.parametrize("demand", [-3, [1, 2], np.nan, [[1, 2, 3]], []])
+@pytest.mark.parametrize("demand", [-3, [1, 2], np.nan, [[1, 2]], []])
 def test_bad_demands(demand):
     with pytest.raises(ValueError, match="min_sinr"):
         isac.minimize_crb(PAPER, H3, demand)

@@ -8,10 +8,11 @@ from numpy.testing import assert_allclose
 from scipy.optimize import minimize
 
 import isaclib as isac
-from isaclib.solvers import fp, wmmse
-from isaclib.solvers.budget import project
+from isaclib.convex.wmmse import WMMSE
+from isaclib.solvers.feasible import project
+from isaclib.solvers.methods import fp
 from isaclib.solvers.problem import reduce
-from isaclib.solvers.starts import first_start
+from isaclib.solvers.search.starts import first_start
 
 SMALL = replace(isac.Scenario.paper(unit_norm=True), tx=isac.ula(6, True))
 H = isac.rayleigh(6, 2, rng=0)
@@ -91,26 +92,27 @@ def test_wmmse_refuses_a_limit_on_each_antenna():
 
 
 def test_a_wmmse_step_minimises_the_weighted_errors():
-    problem, _ = reduce(replace(SMALL, rate_weights=[2, 1]), H[None], 0.01)
+    problem, _ = reduce(replace(SMALL, rate_weights=[2, 1]), H[None, None], 0.01)
     X = first_start(problem)
     point = problem.at(X)
-    receiver = point.Z[0].diagonal() / (point.d[0] * (1 + point.xi[0]))
+    receiver = point.Z[0, 0].diagonal() / (point.d[0, 0] * (1 + point.xi[0, 0]))
 
     def loss(x):
         new = problem.at(project(x.view(complex).reshape(X.shape)))
-        misses = receiver.conj()[:, None] * new.Z[0] - np.eye(2)
+        misses = receiver.conj()[:, None] * new.Z[0, 0] - np.eye(2)
         errors = (np.abs(misses) ** 2).sum(axis=1) + np.abs(receiver) ** 2
-        return 100 * (point.price * (1 + point.xi) @ errors + (new.scale - new.objective) / 2)[0]
+        return 100 * ((point.weight * (1 + point.xi))[0, 0] @ errors + new.trace[0])
 
     direct = minimize(loss, X.ravel().view(float)).x.view(complex).reshape(X.shape)
-    assert_allclose(wmmse.step(problem, point, point).sinr, problem.at(project(direct)).xi[0], 1e-3)
+    lifted = WMMSE().maximise(problem, point, point)
+    assert_allclose(lifted.sinr, problem.at(project(direct)).xi[0, 0], 1e-3)
 
 
 def test_an_fp_step_gains_what_its_bound_promises_where_sensing_is_negligible():
-    problem, _ = reduce(SMALL, isac.rayleigh(6, 4, draws=200, rng=0), 1e9)
-    X = project(isac.rayleigh(6, 4, draws=200, rng=1))
+    problem, _ = reduce(SMALL, isac.rayleigh(6, 4, draws=200, rng=0)[:, None], 1e9)
+    X = project(isac.rayleigh(6, 4, draws=200, rng=1)[:, None])
     point = problem.at(X)
-    trial, promised, _ = fp.step(problem, X, point, np.zeros(200))
+    trial, promised, _ = fp.peak(problem, X, point, np.zeros(200))
     assert (promised > 0).all()
     assert (problem.at(trial).objective - point.objective >= promised).all()
 

@@ -10,7 +10,7 @@ import pytest
 import scs
 
 import isaclib as isac
-from isaclib.solvers import lifted
+from isaclib.convex import lifted
 
 PAPER = isac.Scenario.paper(unit_norm=True)
 TARGETS = [isac.Target(-0.4, 0.1), isac.Target(0.3, 0.05j), isac.Target(0.8, 0.1)]

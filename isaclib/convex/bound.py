@@ -1,47 +1,15 @@
-"""Numbers that no design can exceed.
-
-Each is a tangent plane of a concave function, maximised by one eigenvalue. A solver only chooses
-where the plane touches, so its error can loosen a bound but cannot break it.
-"""
+"""A number that no design can exceed, from users who could decode together (Chapter 19)."""
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._linalg import outers, root
-from .._types import Complex, Real
+from .._linalg import root
+from .._types import Real
 from ..scenario import Scenario
-from ..solvers.arguments import batch, flatten, require_total_power
-from ..solvers.lifted import Lifted
 from ..solvers.problem import Problem, reduce
-
-ROUNDING = 1e-10  # added to a bound, relative to the size of its terms
-
-
-def _ceiling(problem: Problem, slopes: Complex, constant: float, Y: Real) -> float:
-    """Bound constant + Σ tr(slopesⱼ Xⱼ) - tr F⁻¹ over all Xⱼ ⪰ 0 with Σ tr Xⱼ ≤ 1.
-
-    It rests on tr(CᵀF⁻¹C) ≥ 2 tr(CᵀY) - tr(YᵀFY), which holds for every Y.
-    """
-    slopes = slopes.copy()
-    slopes[..., : problem.r, : problem.r] += problem.sensing.quadratic(Y @ Y.T)
-    values = np.linalg.eigvalsh(slopes)
-    known, C = np.sum(Y * (problem.sensing.prior @ Y)), root(problem.sensing.weight)
-    terms = np.array([constant, max(values.max(), 0), known, -2 * np.sum(C * Y)])
-    return terms.sum() + ROUNDING * np.abs(terms).sum() + 1e-15 * np.abs(values).max()
-
-
-def box_mix(low: Real, matrices: int) -> Real:
-    """The `mix` for zₖ ≤ 1 + signal - lowₖ·interference, which zₖ = 1 + SINRₖ ≥ 1 + lowₖ meets."""
-    return np.where(np.eye(len(low), matrices), 1.0, -low[:, None])
-
-
-def box_bound(problem: Problem, low: Real, high: Real, lifted: Lifted) -> float:
-    """Bound the objective of all designs with low ≤ SINR ≤ high, by weak duality."""
-    nu, delta = lifted.nu, problem.price[0]
-    sinr = np.clip(delta / (nu + 1e-200) - 1, low, high)  # maximises δ log(1 + SINR) - ν SINR
-    mix = nu[:, None] * box_mix(low, len(lifted.X))
-    slopes = np.einsum("kj,kab->jab", mix, outers(problem.H[0]))
-    return _ceiling(problem, slopes, np.sum(delta * np.log1p(sinr) - nu * sinr), lifted.Y)
+from ..solvers.task import batch, flatten
+from .lifted import require_one_budget
+from .tangents import ceiling
 
 
 def cooperative_bound(problem: Problem) -> float:
@@ -51,10 +19,10 @@ def cooperative_bound(problem: Problem) -> float:
     """
     from scipy.optimize import minimize
 
-    H, price, r, sensing = problem.H[0], problem.price[0], problem.r, problem.sensing
-    levels = np.unique(price)
+    H, weight, r, sensing = problem.H[0, 0], problem.weight[0, 0], problem.r, problem.sensing
+    levels = np.unique(weight)
     groups = [
-        (step, H[:, price >= at])
+        (step, H[:, weight >= at])
         for at, step in zip(levels, np.diff(levels, prepend=0), strict=True)
     ]
     n, C, bounds = len(H), root(sensing.weight), []
@@ -70,15 +38,15 @@ def cooperative_bound(problem: Problem) -> float:
             slope += delta * heard @ heard.conj().T
             rate += delta * np.log1p(gain).sum()
             tangent += delta * np.sum(gain / (1 + gain))
-        Y = sensing.inverse(E[:r]) @ C
-        bounds.append(_ceiling(problem, slope, rate - tangent, Y))
-        slope[:r, :r] += sensing.quadratic(Y @ Y.T)
+        Y = sensing.inverse(E[None, :r]) @ C
+        bounds.append(ceiling(problem, slope, rate - tangent, Y))
+        slope[:r, :r] += sensing.quadratic(Y @ Y.T)[0]
         gradient = slope @ E - np.vdot(E, slope @ E).real * E
         gradient *= -2 / (scale * np.linalg.norm(x))
         return (abs(np.sum(C * Y)) - rate) / scale, gradient.ravel().view(float)
 
     start = np.eye(n, dtype=complex).ravel().view(float) / np.sqrt(n)
-    scale = price.max() * np.log1p(np.sum(np.abs(H) ** 2) / n) + np.trace(sensing.weight)
+    scale = weight.max() * np.log1p(np.sum(np.abs(H) ** 2) / n) + np.trace(sensing.weight)
     options = {"ftol": 0, "gtol": 1e-10, "maxiter": 1000}
     minimize(loss, start, (scale,), "L-BFGS-B", jac=True, options=options)
     return min(bounds)
@@ -94,7 +62,7 @@ def upper_bound(scenario: Scenario, H: ArrayLike, delta: ArrayLike = 0.01) -> Re
     Parameters
     ----------
     scenario : Scenario
-        With a total power: `per_antenna` is refused.
+        With a total power: `per_antenna` and `ofdm` are refused.
     H : array_like, shape (..., Nt, K)
         The channels.
     delta : float or array_like
@@ -106,7 +74,7 @@ def upper_bound(scenario: Scenario, H: ArrayLike, delta: ArrayLike = 0.01) -> Re
         In the unit of `Design.objective`.
     """
     H, delta, shape = batch(scenario, H, delta)
-    require_total_power(scenario, "upper_bound")
-    problem, _ = reduce(scenario, flatten(H, shape), np.broadcast_to(delta, shape).ravel())
+    require_one_budget(scenario, "upper_bound")
+    problem, _ = reduce(scenario, flatten(H, shape), flatten(delta, shape, 0))
     bounds = [cooperative_bound(problem.take(slice(i, i + 1))) for i in range(len(problem.H))]
     return np.reshape(bounds, shape)[()]

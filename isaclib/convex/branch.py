@@ -10,13 +10,15 @@ from .. import _checks as check
 from .._types import Complex, Real
 from ..design import Design
 from ..scenario import Scenario
-from ..solvers import pqn
-from ..solvers.arguments import batch, flatten, require_total_power
 from ..solvers.driver import solve
-from ..solvers.lifted import best_of, relax, require_small
+from ..solvers.loop import climb
+from ..solvers.methods.pqn import PQN
 from ..solvers.problem import Problem, reduce
 from ..solvers.score import evaluate
-from .bound import box_bound, box_mix, cooperative_bound
+from ..solvers.task import batch, flatten
+from .bound import cooperative_bound
+from .lifted import best_of, relax, require_small
+from .tangents import box_bound, box_mix
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,24 +37,26 @@ class Certificate:
 
 def _search(problem: Problem, X: Complex, gap: float, max_nodes: int) -> tuple[Complex, float, int]:
     """Improve the beams X of one draw. Return the best beams, the bound and the nodes used."""
-    users = problem.H.shape[2]
+    users = problem.H.shape[-1]
     matrices = min(problem.streams, users + 1)  # one matrix can stand for all the sensing streams
     best, nodes = problem.at(X[None]), 0
     # A heap of boxes that cover all designs: (-bound, a tie-breaker, least SINRs, greatest SINRs).
-    boxes = [(-cooperative_bound(problem), 0, np.zeros(users), np.sum(abs(problem.H[0]) ** 2, 0))]
+    boxes = [
+        (-cooperative_bound(problem), 0, np.zeros(users), np.sum(abs(problem.H[0, 0]) ** 2, 0))
+    ]
 
     while nodes < max_nodes and -boxes[0][0] > best.objective[0] + gap * best.scale[0]:
         key, _, low, high = heapq.heappop(boxes)
         nodes += 1
         bound, sides = -key, np.log1p([low, high])
         k, cut = np.argmax(sides[1] - sides[0]), sides.mean(axis=0)
-        unit = np.clip(1 + best.xi[0], 1 + low, 1 + high)
+        unit = np.clip(1 + best.xi[0, 0], 1 + low, 1 + high)
         lifted = relax(problem, best, box_mix(low, matrices), unit, box=(1 + low, 1 + high))
         if lifted is not None:  # otherwise the box keeps its parent's bound, which still holds
             bound = min(bound, box_bound(problem, low, high, lifted))
             trial, value = best_of(problem, lifted.beams)
             if value > best.objective[0]:
-                X = pqn.run(problem, trial[None]).X[0]
+                X = climb(PQN(), problem, trial[None, None]).X[0]
                 best = problem.at(X[None])
             # Split the user whose rate the relaxation overstates most.
             claimed = np.log(np.clip(lifted.z, 1 + low, 1 + high))
@@ -80,7 +84,7 @@ def branch_and_bound(
     Parameters
     ----------
     scenario : Scenario
-        With a total power: `per_antenna` is refused.
+        With a total power: `per_antenna` and `ofdm` are refused.
     H : array_like, shape (..., Nt, K)
         The channels.
     delta : float or array_like
@@ -95,15 +99,18 @@ def branch_and_bound(
     Certificate
     """
     H, delta, shape = batch(scenario, H, delta)
-    require_total_power(scenario, "branch_and_bound")
+    users = H.shape[-1]
+    require_small(scenario, "branch_and_bound", users, users + min(scenario.sensing_streams, 1))
     gap, max_nodes = check.nonnegative("gap", gap), check.count("max_nodes", max_nodes)
-    draws, deltas = flatten(H, shape), np.broadcast_to(delta, shape).ravel()
+    draws, deltas = flatten(H, shape), flatten(delta, shape, 0)
     problem, basis = reduce(scenario, draws, deltas)
-    require_small(basis.shape[2], min(problem.streams, H.shape[-1] + 1))
-    starts = basis.conj().mT @ solve(scenario, draws, deltas, starts=8, rng=0).W / scenario.power
+    W = solve(scenario, draws[:, 0], deltas, starts=8, rng=0).W
+    starts = basis.conj().mT @ W[..., None, :, :] / scenario.power
     runs = [_search(problem.take(slice(i, i + 1)), X, gap, max_nodes) for i, X in enumerate(starts)]
     X, bound, nodes = (np.array(field) for field in zip(*runs, strict=True))
-    design = evaluate(scenario, H, (basis @ X).reshape(*shape, H.shape[-2], -1), delta)
+    design = evaluate(
+        scenario, H[..., 0, :, :], (basis @ X).reshape(*shape, H.shape[-2], -1), delta
+    )
     bound, nodes = bound.reshape(shape)[()], nodes.reshape(shape)[()]
     left = (bound - design.objective) / (design.objective + 2 * design.crb_trace)
     if (left > gap).any():

@@ -12,14 +12,9 @@ import numpy as np
 from .. import _checks as check
 from ..channels import line_of_sight, rayleigh, require_room, rician
 from ..design import Design
-from ..fisher import sensing_model
 from ..scenario import Scenario
-from ..solvers.arguments import LIFTED, check_method, check_relaxation, checked_init
+from ..solvers import task as solving
 from ..solvers.driver import solve
-from ..solvers.lifted import require_small
-from ..solvers.limits import make_limits
-from ..solvers.problem import reduce
-from ..solvers.starts import require_enough_streams
 from ..specification import maximize_rate, minimize_crb
 from .tasks import SCORES, Task
 
@@ -72,26 +67,11 @@ def _check_problem(task: Task) -> None:
             raise ValueError(f"{solver.__name__} takes no {name}: pass solver=isaclib.{takers[0]}")
     if solver is minimize_crb and options.get("min_sinr") is None:
         raise ValueError("minimize_crb needs min_sinr: sweep it, or give it as a keyword")
-    check.nonnegative("delta", options.pop("delta", 0))
-    check.choice("infeasible", options.pop("infeasible"), ("raise", "mark"))
-    method = options.get("method", "pqn")
-    if solver is not solve:
-        check.choice("method", method, ("pqn", "sdr") if solver is minimize_crb else ("pqn",))
-    floors = options.pop("min_sinr", None)
-    others = {n: value for n in LIMITS if (value := options.pop(n, None)) is not None}
-    limits = make_limits(scenario, task.users, floors, **others).names
-    if solver is minimize_crb and method == "sdr":
-        check_relaxation(scenario, [*others, *options])
-        limits = ()
-    init, streams = options.pop("init", None), task.users + scenario.sensing_streams
-    check_method(scenario, limits=limits, **options)
-    require_enough_streams(sensing_model(scenario), streams)
     H = np.zeros((1, scenario.tx.size, task.users), complex)
-    _, basis = reduce(scenario, H, 0.0)
-    if method in LIFTED:
-        require_small(basis.shape[2 if options.get("subspace", True) else 1], streams)
-    if init is not None and not callable(init):
-        checked_init(_starts(init, slice(len(task.draws))), H, (len(task.draws),), streams)
+    init = options.pop("init", None)
+    init = None if callable(init) or init is None else _starts(init, slice(1))
+    goal = {solve: "weighted", minimize_crb: "crb", maximize_rate: "rate"}[solver]
+    solving.Task(scenario, H, goal, init=init, **options)
 
 
 def _starts(init: Any, draws: slice) -> Any:
@@ -137,7 +117,10 @@ def chunk_size(point: Task, size: int | None) -> int:
         size = min(check.count("chunk", size), len(point.draws))
         require_room("a chunk's channels", size * scenario.tx.size * point.users, "lower chunk")
         return size
-    if point.options.get("method") in LIFTED:  # seconds a draw, and nothing to gain from a batch
+    if point.options.get("method") in (
+        "sdr",
+        "wmmse",
+    ):  # seconds a draw, and nothing to gain from a batch
         return 1
     width = point.users + scenario.sensing_streams + len(scenario.parameters)
     size = CHUNK_ENTRIES // (max(scenario.tx.size, width) * width)

@@ -1,28 +1,30 @@
-"""`solve`: run a method from its starts, on a block of draws at a time."""
+"""`solve`, and how any task is run: reduce, start, climb, search, judge, score."""
 
-from collections.abc import Callable
-from copy import deepcopy
-from functools import partial
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from .. import _checks as check
-from .._types import Complex, Seed
+from .._types import Complex, Real, Seed
 from ..design import Design
-from ..fisher import sensing_model
+from ..radiated import Radiated
 from ..scenario import Scenario
-from . import finish, multipliers, search, verdicts
-from .arguments import METHODS, batch, check_method, checked_init, flatten
-from .lifted import require_small
-from .limits import Priced, make_limits
-from .problem import join, reduce
-from .proofs import rates_only
+from .doubts import Doubts, audit, doubts, out_of_steps, warn
+from .limits import verdict
+from .limits.asked import BUILT_IN
+from .limits.multipliers import Multipliers, at_prices
+from .loop import Run, climb, join, take
+from .methods.pqn import PQN
+from .problem import Problem, reduce
 from .score import assemble, score
-from .starts import first_start, given_start, require_enough_streams
+from .search import improve, merit, restarts, search
+from .search.sets import risky
+from .search.starts import first_start, given_starts
+from .task import Task
 
-BLOCK_ENTRIES = 2**14  # draws × streams² in a block
 Init = ArrayLike | Callable[[Complex, float], Complex] | None
 
 
@@ -30,13 +32,15 @@ def solve(
     scenario: Scenario,
     H: ArrayLike,
     delta: ArrayLike = 0.01,
-    method: str = "pqn",
+    method: str | type = "pqn",
     init: Init = None,
     starts: int | None = None,
     rng: Seed = None,
     *,
     min_sinr: ArrayLike | None = None,
     min_echo_snr: ArrayLike | None = None,
+    accuracy: Mapping[str, ArrayLike] | None = None,
+    limits: Sequence[Radiated] = (),
     infeasible: str = "raise",
     **options: Any,
 ) -> Design:
@@ -49,7 +53,7 @@ def solve(
     ----------
     scenario : Scenario
     H : array_like, shape (..., Nt, K)
-        The channels, with independent draws on the leading axes.
+        The channels, with independent draws on the leading axes. With OFDM, (..., bands, Nt, K).
     delta : float or array_like
         The worth of a nat, in the unit of tr F⁻¹. An array broadcasts against the draws.
     method : str
@@ -57,15 +61,22 @@ def solve(
         search by itself. "sgpi" is the paper's, "sdr" its baseline, "wmmse" and "fp" its rivals.
     init : array_like or callable, optional
         Beams (..., Nt, K) to climb from, with or without the sensing streams, or a function of H
-        and the power such as `mrt`. It turns the default search off.
+        and the power such as `mrt`. A beam that is idle in it gets a little power, so that its
+        user can return. It turns the default search off.
     starts : int, optional
         Climb exactly so many times on every draw, in place of the default search.
     rng : int or numpy.random.Generator, optional
         Seeds the starts after the first, when `starts` is given.
-    min_sinr : float or sequence of K floats, optional
-        The least SINR of each user, linear. The returned W meets it on every draw.
-    min_echo_snr : float or sequence of floats, optional
+    min_sinr : float or array_like of shape (..., K), optional
+        The least SINR of each user, linear; with OFDM, the least exp(mean rate) - 1. The returned W
+        meets every limit on every draw, and leading axes of a limit broadcast against the draws.
+    min_echo_snr : float or array_like of shape (..., targets), optional
         The least `echo_snr` of each target, linear.
+    accuracy : dict, optional
+        The largest root CRB in a parameter's own unit: ``{"azimuth": 0.002, "range[1]": 0.1}``.
+        A key is one of `scenario.parameters`, or a kind of them for all targets.
+    limits : list of Radiated, optional
+        Ceilings and floors of your own.
     infeasible : {"raise", "mark"}
         For a draw that misses a limit, "raise" says whether that is proved unavoidable. "mark"
         returns the whole batch, with finite beams and `feasible=False` there.
@@ -91,80 +102,99 @@ def solve(
     >>> isac.solve(scenario, H, np.logspace(-3, 1, 50)).sum_rate.shape
     (50,)
     """
-    demands = {"min_sinr": min_sinr, "min_echo_snr": min_echo_snr}
-    return optimise(
-        scenario, H, delta, "both", demands, infeasible, method, init, starts, rng, **options
+    options |= {"min_sinr": min_sinr, "min_echo_snr": min_echo_snr, "accuracy": accuracy}
+    options |= {"delta": delta, "limits": limits}
+    return design_for(
+        Task(scenario, H, "weighted", method, init, starts, rng, infeasible, **options)
     )
 
 
-def optimise(
-    scenario: Scenario,
-    H: ArrayLike,
-    delta: ArrayLike,
-    goal: str,
-    demands: dict[str, Any],
-    infeasible: str,
-    /,
-    method: Any = "pqn",
-    init: Init = None,
-    starts: int | None = None,
-    rng: Seed = None,
-    **options: Any,
-) -> Design:
-    """Solve for a `goal`: "both" terms of the objective, the "rate", or a proved least "crb"."""
-    H, delta, shape = batch(scenario, H, delta)
-    check.choice("infeasible", infeasible, ("raise", "mark"))
-    limits = make_limits(scenario, H.shape[-1], **demands)
-    streams = H.shape[-1] + scenario.sensing_streams
-    if goal == "crb" and callable(method):  # the relaxation, which brings its own floor
-        climb: search.Climb = partial(method, limits)
-    else:
-        check_method(scenario, method, starts, limits.names, **options)
-        climb = partial(multipliers.run, limits) if method == "pqn" else METHODS[method]
-    if not (subspace := options.pop("subspace", True)):
-        require_small(scenario.tx.size, streams)
-    climb = partial(climb, **options)
-    require_enough_streams(sensing_model(scenario), streams)
-    check.snapshots(scenario.snapshots, streams)
-    if init is not None:
-        init = checked_init(init(H, scenario.power) if callable(init) else init, H, shape, streams)
-    generator = np.random.default_rng(rng) if starts and starts > 1 else None
-    searches = method == "pqn" and starts is None and init is None
-
-    H, deltas, runs, scores = flatten(H, shape), np.full(shape, delta).ravel(), [], []
-    size = max(BLOCK_ENTRIES // streams**2, 8)
-    if scenario.per_antenna:
-        size = min(size, max(16 * BLOCK_ENTRIES // scenario.tx.size**2, 1))
-    for first in range(0, len(H), size):  # as many draws at once as fit in the processor's cache
-        block = slice(first, first + size)
-        full, basis = reduce(scenario, H[block], deltas[block], subspace)
-        problem = rates_only(full) if goal == "rate" else full
-        given = None if init is None else given_start(full, basis.conj().mT @ init[block])
-        best = climb(problem, first_start(problem) if given is None else given)
-        if starts and generator is not None:  # every block gets the same random numbers
-            luck = deepcopy(generator) if block.stop < len(H) else generator
-            best = search.restarts(problem, limits, climb, best, starts - 1, luck)
-        if method != "pqn" and goal == "both":
-            best = finish.audit(problem, best, method, options)
-        best, point, met, proved = finish.finish(
-            problem, limits, climb if searches else None, best, certified=goal == "crb"
-        )
-        if infeasible == "raise" and not met.all():
-            i, power = np.array([met.argmin()]), scenario.power
-            where = check.where(np.arange(len(H)).reshape(shape) == first + i[0])
-            why = verdicts.refusal(
-                problem.take(i), limits, best.take(i), proved[i[0]], power, where
-            )
-            cure = '; infeasible="mark" keeps the other draws' * bool(shape)
-            raise ValueError(why + cure)
-        priced = Priced.after(problem, limits, best).at(best.X) if limits.names else point
-        point = point if problem is full else full.at(best.X)
-        runs.append(best)
-        W = basis @ best.X[..., :streams]
-        scores.append(score(full, W, best.X, point, priced) | {"feasible": met})
-
-    run = join(runs)
-    design = assemble(scores, run, delta, shape)
-    if (short := np.ravel(design.feasible) & ~run.converged).any():
-        finish.warn(method, run.floor, np.ravel(design.crb_trace), short)
+def design_for(task: Task) -> Design:
+    """Run a task, and warn of what is in doubt."""
+    check.warn(*task.cautions)
+    design, doubtful = run(task)
+    warn(doubtful)
     return design
+
+
+def run(task: Task) -> tuple[Design, Doubts]:
+    """The design for a task, and its warnings with the draws that each concerns."""
+    runs, scores, proofs = zip(*(_run_block(task, block) for block in task.blocks()), strict=True)
+    ended = join(list(runs))
+    design = assemble(task.scenario, scores, ended, task.delta, task.shape)
+    if task.limits:
+        # The least power was found in nepers. The prices of a draw with no design mean nothing.
+        unit = np.ravel(design.feasible * (design.power if task.goal == "power" else 1))
+        prices: dict[str, Any] = {}
+        names = [name for limit in task.limits for name in limit.names]
+        for name, price in zip(names, ended.prices.T * unit, strict=True):
+            if name not in BUILT_IN:  # a Radiated's floor and ceiling share a name
+                prices[name] = prices.get(name, 0) + price.reshape(task.shape)[()]
+        design = replace(design, prices=prices)
+    return design, doubts(task, design, ended, np.concatenate(proofs))
+
+
+def _run_block(task: Task, block: slice) -> tuple[Run, dict[str, Real], np.ndarray]:
+    """Solve some draws. Return their run, their scores, and which are proved out of reach."""
+    scenario, method, goal = task.scenario, task.method, task.goal
+    limits, subspace = (
+        [limit.take(block) for limit in task.limits],
+        getattr(method, "subspace", True),
+    )
+    full, basis = reduce(
+        scenario, task.H[block], task.deltas[block], limits, goal == "power", subspace
+    )
+    problem = full.without_crb() if goal in ("rate", "power") else full
+
+    if task.init is None:
+        best = climb(method, problem, first_start(problem))
+    else:
+        best = _climb_from(task, problem, full, basis.conj().mT @ task.init[block] / scenario.power)
+    if task.starts > 1:
+        best = restarts(method, problem, best, task.starts - 1, task.seed)
+    if goal == "weighted" and not isinstance(method, PQN | Multipliers):
+        best = audit(method, problem, best)
+
+    # With several bands a floor on a rate is not convex, and the prices prove too little.
+    certified = goal in ("crb", "power") and (basis.shape[1] == 1 or not verdict.floors(problem))
+    proved = verdict.out_of_reach(problem, best) if limits else np.zeros(len(best.X), bool)
+    if certified and task.name == "pqn":
+        best = verdict.certify(problem, best)
+    point = at_prices(problem, best.X, best.prices).at(best.X)
+    if task.searches:
+        poor = ~verdict.near_floor(problem, best) if certified else risky(problem, point)
+        if (poor := np.where(problem.met(point), poor & best.converged, ~proved)).any():
+            best = search(method, problem, best, poor)._replace(floor=best.floor)
+            point = at_prices(problem, best.X, best.prices).at(best.X)
+    met = problem.met(point)
+    converged = verdict.near_floor(problem, best) if certified else best.converged
+    best = best._replace(converged=converged & met)
+
+    if not task.marks and not met.all():
+        _refuse(task, problem, best, proved, block.start, int(met.argmin()))
+    plain = point if problem is full and not limits else replace(full, least_power=False).at(best.X)
+    W = basis @ best.X[..., : task.streams]
+    return best, score(full, W, best.X, plain, point) | {"feasible": met}, proved
+
+
+def _climb_from(task: Task, problem: Problem, full: Problem, W: Complex) -> Run:
+    """Climb from the user's beams with none idle and, where that ends lower, from them as given."""
+    given, revived = given_starts(full, W)
+    best = climb(task.method, problem, revived)
+    lower = (merit(problem, best.X) < merit(problem, given)) & (given != revived).any(
+        axis=(1, 2, 3)
+    )
+    if lower.any():
+        best = improve(task.method, problem, best, np.flatnonzero(lower), given[lower])
+    return best
+
+
+def _refuse(task: Task, problem: Problem, run: Run, proved: np.ndarray, first: int, i: int) -> None:
+    """Say why draw i of the block that begins at `first` has no design."""
+    where = check.where(np.arange(len(task.H)).reshape(task.shape) == first + i)
+    cure = "Ask for a little less, add sensing_streams, or try more starts"
+    if out_of_steps(task, run)[i]:
+        cure = f"The steps ran out: raise max_iterations from {task.method.max_iterations}"
+    one, power = np.array([i]), task.scenario.power
+    why = verdict.refusal(problem.take(one), take(run, one), proved[i], power, where, cure)
+    raise ValueError(why + '; infeasible="mark" keeps the other draws' * bool(task.shape))

@@ -1,5 +1,6 @@
 """`evaluate`, and the figures of merit that every `Design` carries."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -8,10 +9,11 @@ from numpy.typing import ArrayLike
 from .. import _checks as check
 from .._types import Complex, Real
 from ..design import Design
-from ..scenario import Scenario
-from .arguments import batch, flatten
-from .budget import inner, project
-from .problem import Point, Problem, Run, reduce
+from ..scenario import Scenario, in_bands
+from .feasible import inner
+from .loop import Run
+from .problem import Point, Problem, reduce
+from .task import batch, flatten
 
 
 def evaluate(scenario: Scenario, H: ArrayLike, W: ArrayLike, delta: ArrayLike = 0.01) -> Design:
@@ -21,7 +23,7 @@ def evaluate(scenario: Scenario, H: ArrayLike, W: ArrayLike, delta: ArrayLike = 
     ----------
     scenario : Scenario
     H : array_like, shape (..., Nt, K)
-        The channels.
+        The channels. With OFDM, H and W have an axis of bands before the antennas.
     W : array_like, shape (..., Nt, streams)
         The beams. Columns after the users' are for sensing.
     delta : float or array_like
@@ -39,21 +41,22 @@ def evaluate(scenario: Scenario, H: ArrayLike, W: ArrayLike, delta: ArrayLike = 
     (4,)
     """
     H, delta, shape = batch(scenario, H, delta)
-    W = check.beams("W", W, np.broadcast_to(H, shape + H.shape[-2:]))
-    check.snapshots(scenario.snapshots, W.shape[-1])
-    shape = np.broadcast_shapes(shape, W.shape[:-2])
-    H, W = flatten(H, shape), flatten(W, shape)
-    problem, basis = reduce(scenario, H, np.broadcast_to(delta, shape).ravel())
+    W = check.beams("W", in_bands(scenario, "W", W), np.broadcast_to(H, shape + H.shape[-3:]))
+    check.warn(*check.short_block(scenario.snapshots, W.shape[-1]))
+    both = np.broadcast_shapes(shape + H.shape[-3:-2], W.shape[:-2])  # one band serves for all
+    shape, bands = both[:-1], both[-1]
+    H, W = (flatten(A, both, 2).reshape(-1, bands, *A.shape[-2:]) for A in (H, W))
+    problem, basis = reduce(scenario, H, flatten(delta, shape, 0))
     X = basis.conj().mT @ W / scenario.power
     rest = W - basis @ X
-    outside, used = inner(rest, rest) / scenario.power, problem.budget.dot(W, W) / scenario.power
+    outside, used = inner(rest, rest) / scenario.power, problem.feasible.dot(W, W) / scenario.power
     if scenario.per_antenna:
-        X = np.dstack([X, np.sqrt(np.maximum(1 - used, 0) / scenario.tx.size)])
-    point = problem.at(X)
-    scores = score(problem, W, X, point, point, outside) | {
-        "feasible": (used <= 1 + 1e-9).all(axis=(1, 2))
-    }
-    return assemble([scores], Run(X, np.zeros(len(X), int), np.ones(len(X), bool)), delta, shape)
+        spare = np.sqrt(np.maximum(1 - used, 0) / scenario.tx.size)
+        X = np.concatenate([X, spare.repeat(bands, axis=1)], axis=-1)
+    point, zeros = problem.at(X), np.zeros(len(X), int)
+    scores = score(problem, W, X, point, point, outside)
+    scores["feasible"] = (used <= 1 + 1e-9).all(axis=(1, 2, 3))
+    return assemble(scenario, [scores], Run(X, zeros, zeros == 0, zeros, zeros), delta, shape)
 
 
 def score(
@@ -63,34 +66,41 @@ def score(
 
     `point` is the problem at X, and `priced` the same with the prices of any limits.
     """
-    sensing, dot = problem.sensing, problem.budget.dot
-    blind = sensing.singular(point.Y, point.inverse)
-    rates = np.log1p(point.xi)
-    trace = np.where(blind, np.inf, np.einsum("bpp->b", sensing.weight @ point.inverse))
+    sensing, dot, blind = problem.sensing, problem.feasible.dot, problem.blind(point)
+    trace = np.where(blind, np.inf, point.trace)
     crb = sensing.B @ point.inverse @ sensing.B.T
     crb[blind] = np.inf
     with np.errstate(all="ignore"):  # a blind draw has no gradient, and gets 1 below
-        gradient = project(problem.gradient(X, priced))
-        mu = dot(X, gradient) / (dot(X, X) + outside)
-        slope = gradient - mu * X
-        sine = np.sqrt(inner(slope, slope) + mu[:, :1] ** 2 * outside).ravel()
+        gradient = problem.gradient(priced)
+        # Off the sphere the gradient itself should vanish, so measure it against what was charged.
+        gross = gradient if priced.cost is None else gradient + priced.cost @ X
+        mu = dot(X, gradient) / (inner(X, X) if priced.cost is not None else dot(X, X) + outside)
+        tangent = gradient - mu * X
+        square = (inner(tangent, tangent) + mu[:, :, :1] ** 2 * outside) / inner(gross, gross)
+        sine = np.fmax(np.sqrt(square.ravel()), 0).clip(max=1)
     return {
         "W": W,
-        "objective": problem.delta * (problem.weights * rates).sum(axis=1) - trace,
-        "sum_rate": rates.sum(axis=1),
-        "rates": rates,
+        "objective": np.vecdot(problem.weight[:, 0], point.rates) - trace,
+        "sum_rate": point.rates.sum(axis=1),
+        "rates": point.rates,
         "crb": crb,
         "crb_trace": trace,
-        "stationarity": np.where(blind & priced.Q.any(axis=(1, 2)), 1.0, np.fmax(sine, 0)),
+        "stationarity": np.where(blind & (priced.trace > 0), 1.0, sine),
     }
 
 
-def assemble(scores: list[dict[str, Real]], run: Run, delta: Real, shape: tuple) -> Design:
+def assemble(
+    scenario: Scenario, scores: Sequence[dict[str, Real]], run: Run, delta: Real, shape: tuple
+) -> Design:
     """Put the blocks together, and give each field the leading axes of H."""
-    fields = {name: np.concatenate([part[name] for part in scores]) for name in scores[0]}
+    fields = scores[0]
+    if len(scores) > 1:
+        fields = {name: np.concatenate([part[name] for part in scores]) for name in fields}
     for name in ("iterations", "converged", "history", "inner_history"):
         if getattr(run, name) is not None:
             fields[name] = getattr(run, name)
+    if scenario.ofdm is None:
+        fields["W"] = fields["W"][:, 0]
     shaped: dict[str, Any] = {
         name: a.reshape(shape + a.shape[1:])[()] for name, a in fields.items()
     }

@@ -8,15 +8,15 @@ where s is the power of the signal and d that of interference and noise. This is
 best phase. It is concave in the lifted beams, so a step keeps it, and tr F⁻¹, exactly.
 """
 
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from .._linalg import outers
-from .._types import Complex
+from ..solvers.problem import Point, Problem
 from .lifted import Lifted, Rates, relax
-from .problem import Point, Problem, Run
-from .sdr import climb
+from .sdr import SDR
 
 
 def _dual(cp: Any, users: int) -> tuple[Any, Any, list]:
@@ -36,27 +36,19 @@ def _dual(cp: Any, users: int) -> tuple[Any, Any, list]:
     return nu, weight @ ratio - share @ nu, constraints
 
 
-def step(problem: Problem, point: Point, near: Point, **options: Any) -> Lifted | None:
-    """Maximise the bound that touches at `point`."""
-    own, xi = np.eye(problem.H.shape[2], problem.streams), point.xi[0]
-    harm = (1 - own) * (problem.price * point.beta).T
-    cost = np.einsum("kj,kab->jab", harm, outers(problem.H[0]))
-    delta, share, per_root = problem.price[0] / near.scale[0], xi / (1 + xi), (1 + xi) ** -0.5
-    values = {"share": share, "weight": delta * share, "per_root": per_root}
-    rates = Rates(_dual, values | {"rest": delta * per_root})
-    return relax(problem, near, own, point.d[0] * (1 + xi), cost, rates=rates, **options)
+@dataclass(frozen=True)
+class WMMSE(SDR):
+    tol: float = 1e-7
+    stretch = True  # the bound is timid on a good link
 
-
-def run(
-    problem: Problem,
-    X: Complex,
-    tol: float = 1e-7,
-    max_iterations: int = 500,
-    stop: str = "relative",
-    history: bool = False,
-) -> Run:
-    """Climb from X until a step gains less than `tol`.
-
-    The bound is timid on a good link, so each step is lengthened as far as that pays.
-    """
-    return climb(step, problem, X, tol, max_iterations, stop, history, stretch=True)
+    def maximise(
+        self, problem: Problem, point: Point, near: Point, **options: Any
+    ) -> Lifted | None:
+        own, xi = np.eye(problem.H.shape[-1], problem.streams), point.xi[0, 0]
+        interference = (1 - own) * (problem.weight * point.beta)[0].T
+        cost = np.einsum("kj,kab->jab", interference, outers(problem.H[0, 0]))
+        delta, share = problem.weight[0, 0] / near.scale[0], xi / (1 + xi)
+        per_root = (1 + xi) ** -0.5
+        values = {"share": share, "weight": delta * share, "per_root": per_root}
+        rates = Rates(_dual, values | {"rest": delta * per_root})
+        return relax(problem, near, own, point.d[0, 0] * (1 + xi), cost, rates=rates, **options)

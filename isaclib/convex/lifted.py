@@ -13,6 +13,7 @@ cvxpy is given its Lagrange dual, which has far fewer variables and so compiles 
     subject to  Φ ⪰ YYᵀ,  and  μI + Cⱼ ⪰ Q(Φ) + Σₖ νₖ mixₖⱼ hₖhₖᴴ  for each j.
 
 The solver returns both solutions: Xⱼ is the multiplier of the j-th of the last constraints.
+A problem here has one draw and one band, and beams are matrices (n, streams).
 """
 
 import signal
@@ -27,9 +28,11 @@ import numpy as np
 
 from .._extras import require
 from .._linalg import outers, root
-from .._types import Complex, Real
-from .budget import project
-from .problem import Point, Problem
+from .._types import TINY, Complex, Real
+from ..fisher import sensing_model
+from ..scenario import Scenario, require_narrowband
+from ..solvers.feasible import project
+from ..solvers.problem import Point, Problem
 
 MAX_DIMENSION = 64
 MAX_ENTRIES = 2**14  # in all the lifted matrices together
@@ -62,12 +65,27 @@ class Lifted(NamedTuple):
         if start is None:
             return trial, value
         step = trial * np.exp(1j * np.angle(np.vecdot(trial.T, start.T))) - start
-        return pick(project(start + 2.0 ** np.arange(10)[:, None, None] * step))
+        return pick(project(start + 2.0 ** np.arange(10)[:, None, None, None] * step)[:, 0])
 
 
-def require_small(dimension: int, matrices: int, functions: int = 1) -> None:
-    """Refuse a lifted problem that would exhaust time or memory."""
-    entries = matrices * dimension**2
+def require_one_budget(scenario: Scenario, what: str) -> None:
+    """Refuse what the relaxations leave out: they have one band, and one price of power."""
+    require_narrowband(scenario, what, ": use solve with its default method")
+    if scenario.per_antenna:
+        raise ValueError(
+            f"{what} does not take per_antenna=True: use the default method for a design, or "
+            "per_antenna=False for a bound that holds all the more"
+        )
+
+
+def require_small(
+    scenario: Scenario, what: str, users: int, matrices: int, subspace: bool = True
+) -> None:
+    """Refuse a lifted problem that cannot be stated, or that would exhaust time or memory."""
+    require_one_budget(scenario, what)
+    (antennas, r), p = sensing_model(scenario, 1).V.shape, len(scenario.parameters)
+    dimension = min(antennas, users + r) if subspace else antennas
+    entries, functions = matrices * dimension**2, 2 + users + p * (p + 1) // 2
     if dimension > MAX_DIMENSION or entries > min(MAX_ENTRIES, MAX_COEFFICIENTS // functions):
         raise ValueError(
             f"too large for semidefinite relaxation: {matrices} matrices of {dimension} × "
@@ -183,19 +201,18 @@ def relax(
     all power off the direction uⱼ of beam j is charged for, by adding price·(I - uⱼuⱼᴴ) to Cⱼ.
     `rates` puts another concave function of z in the place of the logarithms and their box.
     """
-    (users, matrices), n, r = mix.shape, problem.H.shape[1], problem.r
+    (users, matrices), n, r = mix.shape, problem.H.shape[2], problem.r
     p, scale = len(problem.sensing.weight), near.scale[0]
     upper = np.triu_indices(p)
-    require_small(n, matrices, 2 + users + len(upper[0]))
     if rank is not None:
-        directions = rank[1] / (np.linalg.norm(rank[1], axis=0) + 1e-300)
+        directions = rank[1] / (np.linalg.norm(rank[1], axis=0) + TINY)
         cost = cost + rank[0] * (np.eye(n) - outers(directions))
-    gains = outers(problem.H[0])
+    gains = outers(problem.H[0, 0])
     # Solve for Sⱼ⁻¹XⱼSⱼ⁻¹, which magnifies the directions in which a little power does much harm.
-    harm = (1 - np.eye(users, matrices)) / near.d[0][:, None]
+    harm = (1 - np.eye(users, matrices)) / near.d[0, 0][:, None]
     S = root(np.eye(n) + np.einsum("kj,kab->jab", harm, gains), -0.5)
     D = root(near.inverse[0])  # DF̃D is the identity at `near`
-    kernel = np.einsum("ps,qt,stab->pqab", D, D, problem.sensing.kernel, optimize=True)
+    kernel = np.einsum("ps,qt,stab->pqab", D, D, problem.sensing.kernel[:, :, 0], optimize=True)
     kernel *= (2 - np.eye(p))[:, :, None, None]  # Φₚq stands for its mirror image too
 
     A = np.zeros((2 + users + len(upper[0]), matrices, n, n), complex)
@@ -206,8 +223,8 @@ def relax(
     values = {f"A{j}": (A[:, j].real + A[:, j].imag).T for j in range(matrices)} | {
         "C": D @ root(problem.sensing.weight) / np.sqrt(scale),
         "prior": D @ problem.sensing.prior @ D,
-        "delta": problem.price[0] / scale,
-        "per_price": 1 / (SHORTFALL_PRICE * (1 + problem.price.max() / scale)),
+        "delta": problem.weight[0, 0] / scale,
+        "per_price": 1 / (SHORTFALL_PRICE * (1 + problem.weight.max() / scale)),
         "noise": 1 / unit,
         "low": box[0] / unit,
         "per_high": unit / box[1],
@@ -224,7 +241,7 @@ def relax(
 
 def _sinr(problem: Problem, lifted: Complex) -> Real:
     """Each user's SINR as the lifted matrices have it."""
-    power = np.einsum("ak,jab,bk->kj", problem.H[0].conj(), lifted, problem.H[0]).real.clip(0)
+    power = np.einsum("ak,jab,bk->kj", problem.H[0, 0].conj(), lifted, problem.H[0, 0]).real.clip(0)
     return power.diagonal() / (1 + np.vecdot(power, 1 - np.eye(*power.shape)))
 
 
@@ -242,12 +259,12 @@ def _recover(problem: Problem, lifted: Complex) -> Complex:
     in the sensing streams. The second is the nearest to it that keeps R = Σ Xⱼ, as far as the
     number of streams allows. The third is the leading eigenvector of each matrix.
     """
-    h, R = problem.H[0].T, lifted.sum(axis=0)
+    h, R = problem.H[0, 0].T, lifted.sum(axis=0)
     users = len(h)
     # With the root of Xₖ, no beam is stronger than its matrix, even where hₖᴴXₖhₖ is only rounding.
     half = root(lifted[:users])
     heard = np.einsum("kab,kb->ka", half, h)
-    heard /= np.linalg.norm(heard, axis=1, keepdims=True) + 1e-300
+    heard /= np.linalg.norm(heard, axis=1, keepdims=True) + TINY
     W = np.einsum("kab,kb->ak", half, heard)
     W = np.hstack([W, _strongest(R - W @ W.conj().T, problem.streams - users)])
     E = _strongest(R, problem.streams)
@@ -255,12 +272,11 @@ def _recover(problem: Problem, lifted: Complex) -> Complex:
     leading = W.copy()
     leading[:, : len(lifted)] = _strongest(lifted, 1)[:, :, 0].T
     beams = np.array([W, E @ U @ Vh, leading])
-    return beams / (np.linalg.norm(beams, axis=(1, 2), keepdims=True) + 1e-300)
+    return beams / (np.linalg.norm(beams, axis=(1, 2), keepdims=True) + TINY)
 
 
 def best_of(problem: Problem, trials: Complex) -> tuple[Complex, float]:
     """The best of several sets of beams for one draw, and its true objective."""
-    point = problem.at(trials)
-    blind = problem.sensing.singular(trials[:, : problem.r], point.inverse)
-    values = np.where(blind, -np.inf, point.objective)
+    point = problem.at(trials[:, None])
+    values = np.where(problem.blind(point), -np.inf, point.objective)
     return trials[values.argmax()], values.max()

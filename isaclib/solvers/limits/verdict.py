@@ -1,0 +1,132 @@
+"""After a climb under limits: what is proved of each draw, and how to say that it has no design."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from ..._types import Complex, Real
+from ..feasible import Antennas
+from ..loop import Run, climb
+from ..problem import Problem
+from ..search.starts import first_start
+from .asked import BUILT_IN
+from .kinds import Rate
+from .multipliers import Multipliers
+from .proofs import alone, contradict, floor, uplink_beams
+
+OPTIMAL = 1e-3  # a CRB or a power this near to its floor counts as converged
+
+
+def floors(problem: Problem) -> Rate | None:
+    """The floors on SINR, if there are any."""
+    return next((limit for limit in problem.limits if isinstance(limit, Rate)), None)
+
+
+def safe_beams(problem: Problem) -> tuple[Complex, float]:
+    """For one draw, the beams that meet the floors on the least share of the power, and that share.
+
+    They are zero if there are no floors, if no power suffices, or if there are several bands.
+    """
+    X, rate = np.zeros((*problem.H.shape[:3], problem.streams), complex), floors(problem)
+    if rate is None or X.shape[1] > 1 or not (asks := rate.floor[0] > 1e-100).any():
+        return X, 0.0
+    users = np.array(rate.users)[asks]
+    if (beams := uplink_beams(problem.H[0, 0][:, users], rate.floor[0, asks])) is None:
+        return X, np.inf
+    X[0, 0][:, users] = beams
+    share = float(np.linalg.norm(beams) ** 2)
+    return problem.feasible.fit(X * (1 + 1e-10), spare=0), share
+
+
+def widened(problem: Problem) -> tuple[Problem, Complex, Real]:
+    """Solve closely with enough sensing streams for the relaxation to be exact, and so its prices.
+
+    More streams can only help, so what those prices prove holds for `problem` too.
+    """
+    rank = problem.at(first_start(problem)).Y.shape[2]
+    wide = replace(problem, streams=problem.H.shape[-1] + min(rank, problem.r + len(problem.names)))
+    run = climb(Multipliers(tol=1e-10), wide, first_start(wide))
+    return wide, run.X, run.prices
+
+
+def out_of_reach(problem: Problem, run: Run) -> np.ndarray:
+    """Which draws are proved unable to meet the limits.
+
+    At the very edge of what is possible the prices grow without bound. `safe_beams` then decides on
+    the floors exactly. If its beams meet every limit, they take the place of those in `run`.
+    """
+    proved, doubt = alone(problem).min(axis=1) < 1, ~problem.met(problem.at(run.X))
+    for i in np.flatnonzero(doubt & ~proved):
+        one = problem.take(slice(i, i + 1))
+        proved[i] = contradict(one, run.X[i : i + 1], run.prices[i : i + 1])[0]
+        if not proved[i]:
+            X, share = safe_beams(one)
+            proved[i] = share > 1 + 1e-12
+            if X.any() and one.met(one.at(X))[0]:
+                run.X[i], doubt[i] = X[0], False
+    if (doubt := doubt & ~proved).any():
+        proved[doubt] = contradict(*widened(problem.take(doubt)))
+    return proved
+
+
+def near_floor(problem: Problem, run: Run) -> np.ndarray:
+    """Whether the CRB, or the power, is as good as proved the least."""
+    value = -problem.at(run.X).objective
+    if problem.least_power:
+        return np.exp(value) <= run.floor * (1 + OPTIMAL) + 1e-20
+    return value <= run.floor * (1 + OPTIMAL)
+
+
+def certify(problem: Problem, run: Run) -> Run:
+    """Give the run a floor from its own prices or, where those fall short, from better ones."""
+    run = run._replace(floor=floor(problem, run.X, run.prices))
+    if (loose := problem.met(problem.at(run.X)) & ~near_floor(problem, run)).any():
+        run.floor[loose] = np.maximum(run.floor[loose], floor(*widened(problem.take(loose))))
+    return run
+
+
+def refusal(problem: Problem, run: Run, proved: bool, power: float, where: str, cure: str) -> str:
+    """Why one draw, which `where` names, has no design. `cure` is for when that is not proved."""
+    names, ratios, (_, share) = problem.names, alone(problem)[0], safe_beams(problem)
+    weakest, what = names[ratios.argmin()], f"min_sinr cannot be met{where}"
+    if ratios.min() < 1 and weakest.startswith("min_sinr of "):
+        what += weakest.replace("min_sinr of", " for")
+    if share == np.inf:
+        return (
+            f"{what}: it is proved out of reach, and no power suffices. A user has no channel, "
+            "or users are too many or too alike to be kept apart. Lower min_sinr or drop a user"
+        )
+    if share > 1 + 1e-12:
+        exact = len(problem.limits) == 1 and not isinstance(problem.feasible, Antennas)
+        return (
+            f"{what}: it is proved out of reach, as it needs a power of {'at least ' * (not exact)}"
+            f"{share * power:.6g}, {10 * np.log10(share):.3g} dB above the budget of {power:.6g}. "
+            "Raise the power or lower min_sinr, which is linear and not in dB"
+        )
+    if ratios.min() < 1:
+        return (
+            f"{weakest} cannot be met{where}: it is proved out of reach, as all the power gives at "
+            f"most {ratios.min():.4g} times it. Ask for less or raise the power"
+        )
+    blame = (problem.slack(problem.at(run.X))[0] < 0) | (run.prices[0] > 1e-3 * run.prices.max())
+    listed = _list(np.compress(blame, names))
+    if proved:
+        richer = not any(limit.ceiling for limit in problem.limits) or BUILT_IN[0] in listed
+        return (
+            f"{listed} cannot be met{where}: that is proved out of reach, by the prices. "
+            f"Ask for less{' or raise the power' * (richer or BUILT_IN[1] in listed)}"
+        )
+    return f"no design was found that meets {listed}{where}, though one may exist. {cure}"
+
+
+def _list(names: np.ndarray) -> str:
+    """Names in a sentence, as in "min_sinr of users 0, 1 and degrees of azimuth[0]"."""
+    kinds: dict[str, list[str]] = {}
+    for kind, _, owner in (name.partition(" of ") for name in dict.fromkeys(names)):
+        kinds.setdefault(kind, []).append(owner)
+    return " and ".join(
+        f"{kind} of {', '.join(owners[:4])}{', …' * (len(owners) > 4)}".removesuffix(" of ")
+        .replace(", user", ",")
+        .replace(" of user", " of users", len(owners) > 1)
+        for kind, owners in kinds.items()
+    )

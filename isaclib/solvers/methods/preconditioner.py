@@ -1,0 +1,108 @@
+"""A model of the objective's curvature whose inverse is cheap (Chapter 10).
+
+The model for beam j is μI - Q + δ Σ_{k≠j} βₖhₖhₖᴴ + δγⱼhⱼhⱼᴴ: the price of its power, less its use
+for sensing, plus the cost of its interference and the curvature of its own rate. Each band has its
+own. Terms of rank one, shared by all beams and bands, add the curvature of tr F⁻¹ and each limit.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..._types import TINY, Complex, Real
+from ...rates import regularised_inverse
+from ..feasible import Antennas, inner
+from ..problem import Point, Problem
+
+SENSING_SHARE = 0.85  # Q may cancel this much of μI and no more, so the model stays definite
+LEAST_PRICE = 0.05  # of the mean: what power that is to spare costs in the model, instead of zero
+
+
+def flat(A: Complex) -> Real:
+    """A view of each draw's beams as one real vector."""
+    return A.reshape(*A.shape[:-3], -1).view(float)
+
+
+class Preconditioner(NamedTuple):
+    """The inverse of the model: a common matrix, and corrections to it."""
+
+    common: Complex  # (μI - Q + δHΣ₂Hᴴ)⁻¹
+    own: Complex  # column j corrects it for beam j, whose own user weighs γⱼ and not βⱼ
+    shared: Any = None  # the corrections of rank one, as rows of real numbers
+    # With a limit on each antenna: its price, its row of X, and the inverse Schur complement that
+    # keeps a step from changing the rows' norms.
+    mu: Any = None
+    X: Any = None
+    rows: Any = None
+
+    def each_beam(self, tangent: Complex) -> Complex:
+        """Apply the inverse of each beam's model to its column."""
+        step = self.common @ tangent + self.own * np.vecdot(self.own.mT, tangent.mT)[..., None, :]
+        if self.mu is not None:
+            step[..., -1:] = tangent[..., -1:] / self.mu
+        return step
+
+    def apply(self, tangent: Complex) -> Complex:
+        """The step that the model recommends for this tangent gradient."""
+        step = self.each_beam(tangent)
+        if self.rows is not None:
+            outward = np.vecdot(self.X, step).real.sum(axis=-2)[..., None, :, None]
+            step -= self.each_beam(self.X * (self.rows @ outward))
+        if self.shared is not None:
+            correction = flat(tangent)[:, None] @ self.shared.mT @ self.shared
+            step -= correction.view(complex).reshape(step.shape)
+        return step
+
+
+def _power_and_sensing(problem: Problem, X: Complex, point: Point, mu: Real) -> Complex:
+    """(μI - Q)⁻¹, with the positive part of Q shrunk as far as needed to keep it definite."""
+    feasible, Q, identity = problem.feasible, point.Q, np.eye(X.shape[2])
+    if point.cost is None:
+        inverse = np.zeros(X.shape[:2] + identity.shape, complex) + identity / mu
+    else:
+        spare = LEAST_PRICE * inner(X, point.cost @ X) / inner(X, X)
+        rounding = 1e-14 * point.cost.trace(0, -2, -1).real[..., None, None]
+        inverse, Q = np.linalg.inv(point.cost + (mu + spare + rounding) * identity), Q + point.cost
+        inverse = np.broadcast_to(inverse, Q.shape)
+    left = feasible.lit(inverse)  # Woodbury's identity, for the few directions that Q acts on
+    QT = Q @ feasible.lit(left.conj().mT)
+    size = np.abs(np.einsum("...ab,...ba", QT, QT))[..., None, None]
+    share = np.minimum(SENSING_SHARE * (size + TINY) ** -0.5, 1)
+    middle = np.linalg.solve(np.eye(Q.shape[-1]) - share * QT, share * Q)
+    return inverse + left.conj().mT @ (middle @ left)
+
+
+def precondition(problem: Problem, X: Complex, point: Point, mu: Real) -> Preconditioner:
+    """Invert the model by the Woodbury identity: one K × K inverse serves all the beams."""
+    feasible, bands, mu = problem.feasible, X.shape[1], np.abs(mu) + TINY
+    point, directions = problem.curvature(X, point)
+    if per_antenna := isinstance(feasible, Antennas):
+        mu = np.maximum(mu, LEAST_PRICE * mu.mean(axis=2, keepdims=True))
+    inverse = _power_and_sensing(problem, X, point, mu)
+    G = problem.H * np.sqrt(point.weight * point.beta)[..., None, :]
+    AG = inverse @ G
+    C = regularised_inverse(G.conj().mT @ AG)
+    P, xi = AG @ C, point.xi
+    kept = np.maximum(xi - 1, 0) / (xi * (xi + 1) + TINY)  # γ/β
+    own, size = np.zeros_like(X), kept / (1 - kept) + np.abs(C.diagonal(0, -2, -1))
+    own[..., : G.shape[-1]] = P * size[..., None, :] ** -0.5
+    model = Preconditioner(inverse - P @ AG.conj().mT, own)
+
+    if per_antenna:
+        sent, mixed = feasible.sent(X), X.conj() * own
+        schur = (model.common * (sent.conj() @ sent.mT) + mixed @ mixed.conj().mT).real
+        schur += np.eye(X.shape[2]) * (np.abs(X[..., -1:]) ** 2 + 1e-12 / X.shape[2]) / mu
+        model = model._replace(mu=mu, X=X, rows=np.linalg.inv(schur.sum(axis=1, keepdims=True)))
+
+    # Along its own gradient QX, a CRB of the size c curves by 4 (QX)(QX)ᵀ/c more.
+    Q = point.Q if point.cost is None else point.Q + point.cost
+    pull = feasible.add(np.zeros_like(X), Q @ point.Y)
+    pull *= 2 * (np.abs(inner(X, pull)) + TINY) ** -0.5
+    w = np.concatenate([pull[None], *directions]) * bands**-0.5
+    w -= feasible.dot(X, w) * X
+    w, image = flat(w).swapaxes(0, 1), flat(model.apply(w)).swapaxes(0, 1)
+    gram = w @ image.mT
+    if directions:  # make them independent of one another
+        values, U = np.linalg.eigh(gram)
+        gram, image = values[..., None], U.mT @ image
+    return model._replace(shared=image * (1 + np.abs(gram)) ** -0.5)
