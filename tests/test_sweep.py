@@ -4,6 +4,8 @@ import copy
 import io
 import multiprocessing
 import pickle
+import subprocess
+import sys
 import threading
 import tracemalloc
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
@@ -15,13 +17,18 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
-from cases import PAPER
+from cases import PAPER, power
 from distributed import Client, LocalCluster
 from numpy.testing import assert_allclose
 
 import isaclib as isac
 
 OVER = {"delta": [1e-3, 0.1], "users": [2, 5], "power": [3.0]}
+OFDM = isac.OFDM(3.5e9, 30e3, 24)
+WIDE = isac.Scenario(
+    isac.ula(4), isac.ula(4), [isac.Target(0.3, range=80)], ofdm=OFDM, crb_weights=[1, 1e-5, 0, 0]
+)
+MULTIPATH = partial(isac.multipath, bands=6, delay_spread=1e-6)
 
 
 def table(**options):
@@ -318,6 +325,23 @@ def test_progress_is_shown_only_on_request(capsys):
         ({}, {"infeasible": "skip"}, "infeasible must be"),
         ({}, {"draws": 10**9}, "rows.*above the limit"),
         ({"delta": range(10**4), "power": range(10**4)}, {}, "points.*above the limit"),
+        (
+            {"targets": [[isac.Target(x) for x in np.linspace(-1, 1, n)] for n in (1, 13)]},
+            {"method": "sdr", "tx": isac.ula(32), "rx": isac.ula(32), "draws": 1},
+            r"at targets=.*too large",
+        ),
+        ({"min_sinr": [1, np.ones((3, 4))]}, {"draws": 4}, r"shape \(3, 4\).*all 4 draws"),
+        ({"min_sinr": [1, [[1], [1], [-1]]]}, {"draws": 3, "chunk": 1}, "min_sinr must"),
+        ({"min_sinr": [1, [[1, 2], [1]]]}, {}, "min_sinr is ragged"),
+        ({"limits": [[], [isac.Radiated(np.ones(8), 1)]]}, {}, r"towards of limits\[0\]"),
+        ({"accuracy": [None, {"range": 1}]}, {}, "accuracy has the key 'range'"),
+        ({}, {"delta": [0.1, 1], "draws": 2}, "delta must be one number"),
+        ({}, {"solver": isac.minimize_power}, "needs something to meet"),
+        ({}, {"channels": isac.multipath}, "bands.*functools.partial"),
+        ({"ofdm": [OFDM, None]}, {"channels": MULTIPATH}, "at ofdm=None: ofdm must"),
+        ({"ofdm": [OFDM, None]}, {"channels": np.ones((2, 6, 16, 4))}, "None: .*axis of bands"),
+        ({"ofdm": [OFDM, replace(OFDM, subcarriers=8)]}, {"channels": MULTIPATH}, "divide the 8"),
+        ({"method": ["pqn", "sdr"]}, {"ofdm": OFDM}, "at method=sdr: .*ofdm"),
         ({}, {"executor": 4}, "executor must"),
         ({}, {"timed": "no"}, "timed must"),
     ],
@@ -361,3 +385,121 @@ def test_the_pickled_rows_of_an_earlier_release_load_and_sort():
     assert rows.targets.tolist() == [[isac.Target(0.1)], [isac.Target(0.2)]]
     assert list(map(str, rows.targets)) == ["[0.1 at 5.73°]", "[0.1 at 11.46°]"]
     assert rows.init[0] == isac.zf and rows.label[0] == isac.Target(0.3)
+
+
+def test_labels_of_dicts_and_limits_group_and_serve_in_their_place():
+    H = isac.rayleigh(16, 4, 1, rng=0)
+    towers = [[isac.Radiated(PAPER.tx.steering(angle), at_most=1e-3)] for angle in (0.5, 0.9)]
+    over = {"accuracy": [{"azimuth": 0.1}, {"azimuth": 0.05}], "limits": [*towers, []]}
+    options = {"solver": isac.minimize_power, "min_sinr": 3, "sensing_noise": 0.01}
+    rows = pd.DataFrame(isac.sweep(PAPER, over, channels=H, min_echo_snr=40, **options))
+    for frame in (rows, pd.read_csv(io.StringIO(rows.to_csv())), pickle.loads(pickle.dumps(rows))):
+        assert frame.groupby([*over]).size().tolist() == [1] * 6
+    assert rows.accuracy[0] == {"azimuth": 0.1} and rows.limits[1] == towers[1]
+    row, quiet = rows.iloc[4], replace(PAPER, sensing_noise=0.01)
+    again = isac.minimize_power(
+        quiet, H[0], min_sinr=3, min_echo_snr=40, accuracy=row.accuracy, limits=row.limits
+    )
+    assert again.power == pytest.approx(row.power) and row.power < 0.9 * PAPER.power
+
+
+def test_a_swept_budget_keeps_its_column_beside_the_power_that_is_sent():
+    H = isac.rayleigh(16, 1, 2, rng=0)
+    rows = isac.sweep(PAPER, {"power": [5, 50]}, channels=H, solver=isac.minimize_power, min_sinr=9)
+    assert rows["power"].tolist() == [5, 5, 50, 50]
+    assert_allclose(rows["power_sent"], np.tile(9 / power(H), 2), rtol=1e-4)
+
+
+@pytest.mark.parametrize("chunk", [None, 1, 3])
+@pytest.mark.parametrize("function", [False, True])
+def test_limits_that_differ_by_draw_follow_their_chunks(chunk, function):
+    scenario, H = isac.Scenario.paper(), isac.rayleigh(16, 2, 5, rng=0)
+    listeners, steps = isac.rayleigh(16, 2, 5, rng=1), np.arange(1.0, 6)
+
+    def limits(n):
+        return {
+            "min_sinr": np.outer(steps, [1, 2])[:n].tolist(),
+            "accuracy": {"azimuth": 2e-3 * steps[:n, None]},
+            "limits": [isac.Radiated(listeners[:n], at_most=1e-3 * steps[:n])],
+        }
+
+    channels = (lambda n, users, draws, rng: np.resize(H, (draws, n, users))) if function else H
+    options = {"draws": 4, "users": 2, "solver": isac.minimize_power, "min_echo_snr": 40}
+    rows = isac.sweep(scenario, {}, channels=channels, chunk=chunk, **options, **limits(5))
+    assert_allclose(
+        rows["power"], isac.minimize_power(scenario, H[:4], min_echo_snr=40, **limits(4)).power
+    )
+
+
+@pytest.mark.parametrize("chunk", [1, 7, 51])
+def test_any_chunk_makes_each_draw_once(chunk):
+    made, options = [], {"draws": 100, "users": 1, "starts": 1}
+
+    def channels(n, users, draws, rng):
+        made.append(draws)
+        return isac.rayleigh(n, users, draws, rng)
+
+    rows = isac.sweep(PAPER, {}, channels=channels, chunk=chunk, **options)
+    assert sum(made) == 100
+    assert rows["objective"].tolist() == isac.sweep(PAPER, {}, **options)["objective"].tolist()
+
+
+@pytest.mark.parametrize("pool", [False, True])
+def test_each_doubt_is_told_once_in_the_caller_with_its_points(pool):
+    options = {"draws": 2, "chunk": 1, "max_iterations": 1, "snapshots": 3}
+    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as executor:
+        with pytest.warns(RuntimeWarning) as caught:
+            isac.sweep(
+                PAPER, {"delta": [0.1, 1, 2]}, executor=executor if pool else None, **options
+            )
+    caution, doubt = (str(warning.message) for warning in caught)
+    assert "snapshots=3" in caution and "converged on 6 of 6 draws" in doubt
+    assert doubt.endswith("2 at delta=0.1; 2 at delta=1; 2 at delta=2")
+    assert {warning.filename for warning in caught} == {__file__}
+
+
+def test_a_doubt_gives_the_worst_figure_of_all_the_chunks():
+    H = isac.rayleigh(16, 4, 4, rng=0)
+    with pytest.warns(RuntimeWarning, match="as low as") as whole:
+        isac.maximize_rate(PAPER, H, degrees=3)
+    with pytest.warns(RuntimeWarning) as swept:
+        isac.sweep(PAPER, {}, channels=H, chunk=1, solver=isac.maximize_rate, degrees=3)
+    assert [str(w.message) for w in swept] == [str(w.message) for w in whole]
+
+
+def test_given_channels_with_bands_match_solve():
+    H = MULTIPATH(4, 3, 3, rng=0, ofdm=OFDM)
+    rows = isac.sweep(WIDE, {"users": [2]}, channels=H, init=isac.zf(H[..., :2], 10), chunk=2)
+    design = isac.solve(WIDE, H[..., :2], init=isac.zf)
+    assert_allclose(rows["crb_range[0]"], design.crb[:, 1, 1])
+    assert_allclose(rows["power"], design.power)
+    assert isac.sweep(WIDE, {}, channels=H[0])["draw"].tolist() == [0]
+
+
+def test_multipath_gets_each_points_carrier():
+    carriers, options = [OFDM, replace(OFDM, spacing=60e3)], {"draws": 3, "users": 2}
+    rows = pd.DataFrame(
+        isac.sweep(WIDE, {"ofdm": carriers}, channels=MULTIPATH, chunk=2, **options)
+    )
+    seed = np.random.default_rng(0).integers(2**63)
+    for ofdm, found in rows.groupby("ofdm"):
+        H = MULTIPATH(4, 2, 3, np.random.default_rng([seed, 0]), ofdm=ofdm)
+        assert_allclose(found.objective, isac.solve(replace(WIDE, ofdm=ofdm), H).objective)
+
+
+def test_narrowband_channels_are_one_band():
+    rows = isac.sweep(PAPER, {"ofdm": [None, replace(OFDM, subcarriers=1)]}, draws=3)
+    assert_allclose(rows["objective"][:3], rows["objective"][3:])
+
+
+def test_a_serial_sweep_needs_neither_scipy_nor_processes():
+    program = """if True:
+        import sys
+        sys.modules.update(scipy=None, multiprocessing=None)
+        import isaclib as isac
+        scenario = isac.Scenario.paper()
+        assert isac.sweep(scenario, {"delta": [0.1, 1]}, draws=2)["converged"].all()
+        echo = isac.simulate_echo(scenario, isac.rayleigh(16, 4, rng=0), rng=0)
+        assert abs(isac.estimate_targets(scenario, *echo, order="scenario")[0]) < 0.01
+    """
+    subprocess.run([sys.executable, "-c", program], check=True)

@@ -2,6 +2,8 @@
 
 import itertools
 import math
+import re
+from collections import Counter, defaultdict
 from collections.abc import Callable, Iterable, Mapping
 from concurrent.futures import Executor
 from contextlib import closing
@@ -18,11 +20,13 @@ from ..channels import rayleigh
 from ..design import Design
 from ..scenario import Scenario
 from ..solvers.driver import solve
+from .chunks import SCORES, Chunk, Rows, blaming
+from .executors import execute, require_sendable
 from .labels import column, describe
-from .points import MAX_POINTS, SOLVERS, chunk_size, chunks, prepare, values
-from .tasks import SCORES, Rows, Task, execute, require_sendable
+from .points import GOALS, MAX_POINTS, chunk_size, prepare, values
 
 MAX_ROWS = 2**29  # which take over 100 GB while they are gathered
+FIGURE = re.compile(r"-?\d+\.\d+")  # the part of a doubt's text that differs by chunk
 
 
 def sweep(
@@ -53,34 +57,43 @@ def sweep(
         "min_sinr" or "method". An "echo" takes the place of the targets, and the reverse.
     users, draws : int, optional
         By default 4 and 100, or all of an array of channels. The limits are 10⁶ points and
-        2²⁹ rows.
-    channels : callable or array_like of shape (draws, Nt, K)
-        A function like `rayleigh`, which must use its arguments. If it has a keyword `array` that
-        is not fixed, as `line_of_sight` and `rician` do, it gets the point's `tx`. Of an array, the
-        first `draws` and `users` are taken.
+        2²⁹ rows; with an argument that differs by draw, 2³¹ entries in a point's beams.
+    channels : callable or array_like of shape (draws, Nt, K), or (draws, bands, Nt, K) with `ofdm`
+        A function like `rayleigh`, which must use its arguments. If it has a keyword `array` or
+        `ofdm` that is not fixed, as `rician` and `multipath` do, it gets the point's own. With
+        `ofdm` it is asked for one more draw, to learn its bands; narrowband channels are one band.
+        Of an array, the first `draws` and `users` are taken.
     rng : int or Generator
-        The seed. Points with equal arrays and users get the same channels.
+        The seed. Points with equal arrays, users and bands get the same channels.
     chunk : int, optional
-        The draws that are solved at a time. It does not change the numbers.
+        The most draws that are solved at a time. It does not change the numbers.
     executor : concurrent.futures.Executor or Dask client, optional
         Where to solve the chunks. It does not change the numbers either.
     progress : bool
         Show a bar.
     timed : bool
         Add the column "seconds", a draw.
-    solver : {solve, minimize_crb, maximize_rate}
+    solver : {solve, minimize_crb, maximize_rate, minimize_power}
         The function itself.
     **options
         Arguments of `solver`, or fields of the scenario, that stay fixed. Here `infeasible` is
-        "mark" by default: select the rows that are "feasible" before you take a mean.
+        "mark" by default: select the rows that are "feasible" before you take a mean. `init` and
+        the limits, also those in a `Radiated`, may have a first axis of draws.
 
     Returns
     -------
     dict of ndarray, each of shape (points × draws,)
         The swept names, "draw", "objective", "sum_rate" in nats, "crb_trace", "stationarity",
-        "converged", "iterations", "feasible", and the CRB of each parameter that all points have,
-        such as "crb_azimuth[0]". A swept list or function appears as a label that equals it, serves
-        in its place, and can be grouped and sorted. pandas groups None only with `dropna=False`.
+        "converged", "iterations", "feasible", the CRB of each parameter that all points have, such
+        as "crb_azimuth[0]", and the "power" that is sent, which is "power_sent" if the budget is
+        swept. A swept list, dict or function appears as a label that equals it, serves in its
+        place, and can be grouped and sorted. Values that would print alike are numbered, so that
+        they stay apart in a CSV file. pandas groups None only with `dropna=False`.
+
+    Warns
+    -----
+    RuntimeWarning
+        Each of the solver's warnings once, whatever the executor, with its draws at each point.
 
     Examples
     --------
@@ -95,66 +108,86 @@ def sweep(
         raise ValueError(f"executor must be like a ProcessPoolExecutor(4), not {executor!r}")
     if isinstance(solver, partial) and not solver.args:
         options, solver = {**solver.keywords, **options}, solver.func
-    if solver not in SOLVERS:
-        names = ", ".join(f"isaclib.{known.__name__}" for known in SOLVERS)
+    if not callable(solver) or solver not in GOALS:
+        names = ", ".join(f"isaclib.{known.__name__}" for known in GOALS)
         raise ValueError(f"solver must be one of the functions {names}, not {solver!r}")
     progress, timed = check.flag("progress", progress), check.flag("timed", timed)
+    axes = {name: values(name, given) for name, given in over.items()}
+    size = check.count("the number of points", math.prod(map(len, axes.values())), most=MAX_POINTS)
     if callable(channels):
         default_draws, default_users, most = 100, 4, np.inf
     else:
         channels = check.channels(channels)
-        channels = channels.reshape(-1, *channels.shape[-2:])
+        banded = any(axes.get("ofdm", [options.get("ofdm", scenario.ofdm)]))
+        channels = channels.reshape(-1, *channels.shape[-3 if banded else -2 :])
         default_draws, default_users, most = len(channels), channels.shape[-1], len(channels)
     draws = check.count("draws", default_draws if draws is None else draws, most=most)
-    seed = int(np.random.default_rng(rng).integers(2**63))
-    axes = {name: values(name, given) for name, given in over.items()}
-    size = check.count("the number of points", math.prod(map(len, axes.values())), most=MAX_POINTS)
     check.count("the number of rows, points × draws,", size * draws, most=MAX_ROWS)
+    seed = int(np.random.default_rng(rng).integers(2**63))
+    options["users"] = default_users if users is None else users
 
-    points = []
-    for i, point in enumerate(itertools.product(*axes.values())):
-        swept = dict(zip(axes, point, strict=True))
-        name = ", ".join(f"{name}={describe(value)}" for name, value in swept.items())
-        settings = {"users": default_users if users is None else users, **options, **swept}
-        task = Task(i, name, scenario, 0, range(draws), channels, seed, solver, settings)
-        try:
-            points.append(prepare(task))
-        except ValueError as error:
-            task.blame(error)
-            raise
-        require_sendable(executor, points[-1])
-    total = sum(math.ceil(draws / chunk_size(point, chunk)) for point in points)
+    labels = {name: column(swept) for name, swept in axes.items()}
+    points, splits, cautions = [], [], []
+    for i, place in enumerate(np.ndindex(*map(len, axes.values()))):
+        at = dict(zip(axes, place, strict=True))
+        name = ", ".join(f"{key}={describe(labels[key][at[key]])}" for key in axes)
+        settings = options | {key: axes[key][at[key]] for key in axes}
+        point = Chunk(i, name, scenario, (), range(draws), channels, seed, GOALS[solver], settings)
+        with blaming(name):
+            point, task = prepare(point, solver)
+        if executor is not None:
+            require_sendable(executor, point)
+        points.append(point)
+        splits.append(point.split(chunk_size(point, task, chunk)))
+        cautions += task.cautions
     tqdm = require("tqdm.auto", "sweep").tqdm if progress else None
+    check.warn(*dict.fromkeys(cautions))
 
     done: list[Rows] = []
-    tasks = (task for point in points for task in chunks(point, chunk))
     try:
-        with closing(execute(tasks, executor, done)) as steps:
-            for _ in tqdm(steps, total=total, unit="chunk") if tqdm else steps:
+        with closing(execute(itertools.chain(*splits), executor, done)) as steps:
+            for _ in tqdm(steps, total=size * draws, unit="draw") if tqdm else steps:
                 pass
+        _warn_of_doubts(points, done, size * draws)
         if callable(channels):
             _warn_of_repeats(points, done)
     except BaseException as error:
-        vars(error)["partial"] = _table(axes, points, done, timed)
+        vars(error)["partial"] = _table(labels, points, done, timed)
         raise
-    return _table(axes, points, done, timed)
+    return _table(labels, points, done, timed)
 
 
-def _table(axes: dict[str, list], points: list[Task], done: list[Rows], timed: bool) -> Rows:
+def _table(labels: Rows, points: list[Chunk], done: list[Rows], timed: bool) -> Rows:
     def gather(name: str, kind: type) -> np.ndarray:
         return np.concatenate([np.empty(0, kind), *(rows[name] for rows in done)])
 
     table, point, stride = {}, gather("point", int), len(points)
-    for name, swept in axes.items():
+    for name, swept in labels.items():
         stride //= len(swept)
-        table[name] = column(swept)[point // stride % len(swept)]
+        table[name] = swept[point // stride % len(swept)]
     shared = set.intersection(*(set(point.scenario.parameters) for point in points))
     crbs = {f"crb_{name}": float for name in points[0].scenario.parameters if name in shared}
-    kinds = {"draw": int, **SCORES, **crbs, **({"seconds": float} if timed else {})}
-    return table | {name: gather(name, kind) for name, kind in kinds.items()}
+    table |= {name: gather(name, kind) for name, kind in {"draw": int, **SCORES, **crbs}.items()}
+    table["power_sent" if "power" in labels else "power"] = gather("power", float)
+    return table | {"seconds": gather("seconds", float)} if timed else table
 
 
-def _warn_of_repeats(points: list[Task], done: list[Rows]) -> None:
+def _warn_of_doubts(points: list[Chunk], done: list[Rows], total: int) -> None:
+    """Give each kind of doubt once, with its worst figure and the first ten of its points."""
+    texts, counts = defaultdict(list), defaultdict[str, Counter](Counter)
+    for rows in done:
+        for text, count in rows["doubts"].items():
+            texts[kind := FIGURE.sub("", text)].append(text)
+            counts[kind][points[rows["point"][0]].name] += count
+    for kind, found in counts.items():
+        worst = min if "dB" in kind else max  # an SNR, or else a gap
+        text = worst(texts[kind], key=lambda text: [*map(float, FIGURE.findall(text))])
+        where = "; ".join(f"{count} at {name}" for name, count in list(found.items())[:10])
+        where = f". Of those draws: {where}{'; …' * (len(found) > 10)}" * bool(points[0].name)
+        check.warn(text.replace("{draws}", f"{found.total()} of {total} draws") + where)
+
+
+def _warn_of_repeats(points: list[Chunk], done: list[Rows]) -> None:
     """Warn if every block of draws is the same, or half of the draws are. A few may be chance."""
     digests = np.concatenate([rows["digest"] for rows in done]).reshape(len(points), -1)
     for point, digest in zip(points, digests, strict=True):
