@@ -544,6 +544,43 @@ def test_no_design_is_refused_with_its_own_scenario(tmp_path):
         assert_round_trip(tmp_path / "design.npz", scenario, design[2])
 
 
+def limited_designs():
+    """Designs with prices, some of which leave power unspent, on one carrier and on many."""
+    narrow, H = replace(LINE, sensing_streams=1), isac.rayleigh(4, 2, 12, rng=0)
+    moving = [isac.Target(0.25, 0.5j, range=0.0, velocity=10.0), isac.Target(-0.5, 0.5, range=80.0)]
+    wide = replace(narrow, targets=moving, ofdm=isac.OFDM(3.5e9, 30e3, 12), crb_weights=[1] * 9)
+    cap = isac.Radiated(np.eye(4), at_most=[2.0, 3.0, 50.0], name='塔 "Ω"\n')
+    for scenario, channels in [
+        (narrow, H[:3]),
+        (replace(narrow, per_antenna=True, rate_weights=[1, 2]), H[:3]),
+        (wide, H.reshape(3, 4, 4, 2)),
+        (replace(wide, per_antenna=True), H[:3, None, :, :1]),  # one band, and one user
+    ]:
+        yield scenario, isac.solve(scenario, channels, limits=[cap], history=True)
+        yield scenario, isac.minimize_power(scenario, channels, min_sinr=[[1], [2], [0.01]])
+        yield scenario, isac.minimize_crb(scenario, channels, [[1], [1e3], [2]], infeasible="mark")
+        yield scenario, isac.maximize_rate(scenario, channels, accuracy={"azimuth": 0.1})
+
+
+@pytest.mark.filterwarnings("ignore::RuntimeWarning")
+def test_prices_and_bands_come_back(tmp_path):
+    for scenario, design in limited_designs():
+        assert design.prices
+        for part in (design, design[0], design[:1]):
+            assert_round_trip(tmp_path / "design.mat", scenario, part)
+            assert_round_trip(tmp_path / "design.npz", scenario, part)
+
+
+def test_a_wideband_design_is_refused_with_another_carrier(path):
+    ofdm, target = isac.OFDM(3.5e9, 30e3, 12), isac.Target(0.25, 0.5j, range=80.0, velocity=10.0)
+    scenario = replace(LINE, targets=[target], ofdm=ofdm, crb_weights=[1, 0, 0, 0, 0])
+    design = isac.solve(scenario, isac.rayleigh(4, 2, 3, rng=0))
+    assert_round_trip(path, scenario, design)
+    for change in ({"carrier": 3.6e9}, {"subcarriers": 24}, {"subcarriers": 13}, {"spacing": 4e4}):
+        with pytest.raises(ValueError, match="does not belong"):
+            isac.save_design(path, replace(scenario, ofdm=replace(ofdm, **change)), design)
+
+
 def test_numpy_files_need_no_scipy(tmp_path):
     code = """
 import sys

@@ -59,8 +59,10 @@ def load_channels(
     (100, 16, 4)
     """
     path, conjugate = Path(path), check.flag("conjugate", conjugate)
-    if not isinstance(key, str | None):
-        raise ValueError(f"key must be the name of an array, such as 'H', not {key!r}")
+    # Axes in the place of the key are refused, unless there is a file that may have such a name.
+    misplaced = {"antenna", "user"} <= set(str(key).split(",")) and not path.exists()
+    if misplaced or not isinstance(key, str | None):
+        raise ValueError(f"key must be the name of an array, not {key!r}: axes go in axes=")
     with opened(path) as root:
         name, stored = (key, named(root, key)) if key else only_candidate(contents(root))
         H = _arrange(name, stored, axes, is_mat=path.suffix.lower() == ".mat")
