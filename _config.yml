@@ -28,9 +28,12 @@ sphinx:
   local_extensions:
     book_site: _ext
     execution: _ext
+    live_cells: _ext
     numbering: _ext
   config:
     language: en
+    # Pyodide's distribution, from which a reader may fetch Matplotlib and SciPy; see docs/live.md.
+    live_packages_url: https://cdn.jsdelivr.net/pyodide/v{version}/full/
     redirects:  # the first edition's addresses; a redirect keeps the anchor
       chapters/13_certificates: 19_certificates.html
       chapters/14_own_channels: 16_own_channels.html

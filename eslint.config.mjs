@@ -1,12 +1,10 @@
 import js from "@eslint/js";
 import globals from "globals";
 
-// The site's scripts are classic scripts, which a browser also loads from file://.
 export default [
   js.configs.recommended,
   {
-    files: ["_static/**/*.js"],
-    languageOptions: { sourceType: "script", globals: globals.browser },
+    languageOptions: { globals: globals.browser },
     rules: {
       eqeqeq: "error",
       "max-len": ["error", 100],
@@ -14,4 +12,7 @@ export default [
       "prefer-const": ["error", { destructuring: "all" }],
     },
   },
+  // These are classic scripts, which a browser also loads from file://. The rest are bundled.
+  { files: ["_static/**/*.js"], languageOptions: { sourceType: "script" } },
+  { files: ["tests/**/*.mjs"], languageOptions: { globals: globals.node } },
 ];

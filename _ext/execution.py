@@ -5,9 +5,11 @@ cache is emptied and filled here, before the pages are read. It never outlives a
 knows only a notebook's own code, and would not see that isaclib or ISAC_FULL has changed.
 """
 
+import json
 import os
 from multiprocessing.pool import ThreadPool
 from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import Any
 
 import jupyter_client
@@ -55,6 +57,34 @@ def every_page(app: Sphinx, env: BuildEnvironment, *changes: set[str]) -> set[st
     return env.found_docs
 
 
+def execute_watched(
+    notebook: Any, cwd: str, timeout: int
+) -> tuple[ExecutionResult, dict[int, Any]]:
+    """Run a notebook, and return also what live.watch saw of each code cell, by its index."""
+    import live
+
+    with TemporaryDirectory() as folder:
+        report = Path(folder, "cells.jsonl")
+        report.touch()
+        checkout = str(Path(live.__file__).parents[1])
+        # The checkout leaves the path again, so that a cell can import no more than in JupyterLab.
+        code = (
+            f"import sys; sys.path.append({checkout!r}); import live.watch; sys.path.pop()\n"
+            f"live.watch.in_kernel(get_ipython(), {str(report)!r}); del sys, live"
+        )
+        notebook.cells.insert(0, nbformat.v4.new_code_cell(code))
+        result = single_nb_execution(notebook, cwd, timeout, False)
+        del notebook.cells[0]
+        seen = [json.loads(line) for line in report.read_text(encoding="utf-8").splitlines()]
+    ran = [(n, c) for n, c in enumerate(notebook.cells) if c.get("execution_count") is not None]
+    if result.err is None and [cell.source for _, cell in ran] != [s["source"] for s in seen]:
+        raise SphinxError("live.watch did not report on every cell that ran")
+    return result, {
+        index: {**facts, "tags": cell.metadata.get("tags", [])}
+        for (index, cell), facts in zip(ran, seen, strict=False)
+    }
+
+
 def run_notebooks(app: Sphinx, env: BuildEnvironment, pages: list[str]) -> None:
     """Fill myst-nb's cache with fresh outputs. The first cell that fails ends the build."""
     cache = get_cache(env.mystnb_config.execution_cache_path)  # type: ignore[attr-defined]
@@ -70,7 +100,11 @@ def run_notebooks(app: Sphinx, env: BuildEnvironment, pages: list[str]) -> None:
 
     def run(path: Path) -> tuple[Path, ExecutionResult]:
         timeout = app.config.nb_execution_timeout
-        return path, single_nb_execution(notebooks[path], str(path.parent), timeout, False)
+        if not getattr(env, "live_site", None):  # live_cells.py sets it
+            return path, single_nb_execution(notebooks[path], str(path.parent), timeout, False)
+        result, cells = execute_watched(notebooks[path], str(path.parent), timeout)
+        env.live_cells[env.path2doc(path)] = cells  # type: ignore[attr-defined]
+        return path, result
 
     with ThreadPool(jobs()) as pool:  # threads suffice: each kernel is a process of its own
         for path, result in pool.imap_unordered(run, waiting):

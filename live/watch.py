@@ -79,9 +79,14 @@ class Watcher:
 
 def in_kernel(shell: Any, report: str) -> None:
     """Watch an IPython kernel, and add a line of JSON to the file `report` for each cell."""
-    watcher = Watcher(shell.user_ns)
+    watcher, first = Watcher(shell.user_ns), True
 
     def after(result: Any) -> None:
+        nonlocal first
+        if first:  # the cell that called this function
+            first = False
+            watcher.ignored.intersection_update(shell.user_ns)
+            return
         cell = Cell(result.info.raw_cell, result.info.raw_cell)
         watcher.after(cell)
         with Path(report).open("a", encoding="utf-8") as file:

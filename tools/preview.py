@@ -69,13 +69,14 @@ def stage(pages: list[Path], book: Path) -> None:
             nbformat.write(stub, book / file)
 
 
-def build(book: Path) -> bool:
+def build(book: Path, live: bool = False) -> bool:
     """Build a staged book as `make book` does, print its warnings, and say whether it passed."""
     program = Path(sys.executable).with_name("jupyter-book")
     path = os.pathsep.join([str(program.parent), os.environ["PATH"]])
+    checkout = {"PYTHONPATH": str(ROOT)}  # for live/, which a staged book has no copy of
     run = subprocess.run(
         [program, "build", book, "-W", "-n", "--keep-going", "-q"],
-        env={**os.environ, "PATH": path},
+        env={**os.environ, "PATH": path, "ISAC_LIVE": str(int(live)), **(checkout if live else {})},
         capture_output=True,
         text=True,
     )
@@ -121,6 +122,7 @@ def main() -> int:
     parser.add_argument("output", type=Path, help="a directory outside the checkout")
     parser.add_argument("--dark", action="store_true", help="also take dark screenshots")
     parser.add_argument("--no-browser", action="store_true", help="only build")
+    parser.add_argument("--live", action="store_true", help="build the cells' Run buttons too")
     arguments = parser.parse_args()
     for page in arguments.pages:
         if not page.is_file() or page.stem not in page_names():
@@ -134,7 +136,7 @@ def main() -> int:
     stage(arguments.pages, book)
 
     before, start = os.times(), time.perf_counter()
-    passed = build(book)
+    passed = build(book, arguments.live)
     cpu = sum(os.times()[2:4]) - sum(before[2:4])
     print(f"built in {time.perf_counter() - start:.0f} s ({cpu:.0f} s of CPU time)")
     site = book / "_build" / "html"
