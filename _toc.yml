@@ -24,7 +24,9 @@ parts:
     chapters:
       - file: chapters/13_own_model
       - file: chapters/14_specification
+      - file: chapters/15_own_limits
       - file: chapters/16_own_channels
+      - file: chapters/17_ofdm
   - caption: Rivals and proofs
     chapters:
       - file: chapters/18_other_methods
