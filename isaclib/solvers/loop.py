@@ -86,9 +86,9 @@ def climb(method: Method, problem: Problem, X: Complex) -> Run:
 
 
 def take(state: Any, draws: np.ndarray) -> Any:
-    """Some draws of every array in a NamedTuple or a list, however they are nested."""
+    """The draws with these numbers, of every array in a NamedTuple or a list, however they are nested."""
     if isinstance(state, np.ndarray):
-        return state[draws]
+        return state.take(draws, axis=0)
     if isinstance(state, list | tuple):
         return getattr(state, "_make", list)([take(part, draws) for part in state])
     return state

@@ -5,7 +5,7 @@ L-BFGS learns the rest.
 """
 
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -83,13 +83,28 @@ def remember(old: Place, new: Place) -> tuple[Real, Real, np.ndarray]:
     return s, y, concave
 
 
+def aim(
+    here: Place, preconditioner: Preconditioner, memory: list, length: Real, tol: Real, steps: int
+) -> State:
+    """Find the next direction, and whether it is worth taking."""
+    X, point, tangent, _ = here
+    direction = two_loops(preconditioner, tangent, memory)
+    gain = np.abs(inner(tangent, direction).ravel())
+    # Measure mainly against δ·sum rate. When that is the small term, f is nearly flat in the ways
+    # of sharing power among users, and the gain is underrated by the same proportion.
+    done = gain <= tol * (point.scale - 0.999 * point.trace)
+    done |= length * gain < 1e-17 * point.scale  # rounding hides whatever is left
+    rest = preconditioner, memory, direction, gain, length, tol, steps
+    return State(X, point.objective, done, here, *rest)
+
+
 @dataclass(frozen=True)
 class PQN(Method):
     """Done when the predicted gain is below `tol`, relative to the objective's terms."""
 
     def start(self, problem: Problem, X: Complex) -> State:
-        ones = np.ones(len(X))
-        return self.aim(problem, measure(problem, X), None, [], ones, self.tol * ones, 0)
+        here, ones = measure(problem, X), np.ones(len(X))
+        return aim(here, precondition(problem, X, here.point, here.mu), [], ones, self.tol * ones, 0)
 
     def step(self, problem: Problem, state: State) -> State:
         """One trial of a backtracking line search. No draw waits for another to finish its own."""
@@ -108,27 +123,6 @@ class PQN(Method):
         # Where f curves upwards, as on the way out of a saddle, steps may outgrow the direction.
         length = np.where(accept, np.minimum(4 * length, np.where(concave, 1, 1e6)), length / 4)
         memory = [*memory[1 - MEMORY :], (s, y)]
-        return self.aim(problem, new, preconditioner, memory, length, tol, steps + 1)
-
-    def aim(
-        self,
-        problem: Problem,
-        here: Place,
-        preconditioner: Any,
-        memory: list,
-        length: Real,
-        tol: Real,
-        steps: int,
-    ) -> State:
-        """Find the next direction, and whether it is worth taking."""
-        X, point, tangent, mu = here
-        if steps % REFRESH == 0:
-            preconditioner = precondition(problem, X, point, mu)
-        direction = two_loops(preconditioner, tangent, memory)
-        gain = np.abs(inner(tangent, direction).ravel())
-        # Measure mainly against δ·sum rate. When that is the small term, f is nearly flat in the
-        # ways of sharing power among users, and the gain is underrated by the same proportion.
-        done = gain <= tol * (point.scale - 0.999 * point.trace)
-        done |= length * gain < 1e-17 * point.scale  # rounding hides whatever is left
-        rest = preconditioner, memory, direction, gain, length, tol, steps
-        return State(X, point.objective, done, here, *rest)
+        if steps and steps % REFRESH == 0:  # an easy draw is done before the first renewal
+            preconditioner = precondition(problem, new.X, new.point, new.mu)
+        return aim(new, preconditioner, memory, length, tol, steps + 1)

@@ -36,7 +36,7 @@ def improve(method: Method, problem: Problem, best: Run, draws: np.ndarray, X: C
     """Climb from X on some of the draws, and keep the better of the two runs."""
     here = problem.take(draws)
     new = climb(method, here, X)
-    wins = merit(here, new.X) > merit(here, best.X[draws])
+    wins = np.flatnonzero(merit(here, new.X) > merit(here, best.X[draws]))
     return best.put(draws[wins], take(new, wins))
 
 

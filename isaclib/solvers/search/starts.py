@@ -27,7 +27,7 @@ def _unit(X: Complex, axis: int) -> Complex:
 
 def _inner(A: Complex, B: Complex) -> Real:
     """⟨A, B⟩ on each band by itself."""
-    return inner(A[..., None, :, :], B[..., None, :, :])[..., 0]
+    return np.vecdot(A, B).real.sum(axis=-1)[..., None, None]
 
 
 def blend(problem: Problem, on: Real, noise: Complex, lighting: Complex | None = None) -> Complex:
