@@ -1,8 +1,16 @@
 """Functions of Hermitian matrices that NumPy lacks."""
 
+from functools import lru_cache
+
 import numpy as np
 
 from ._types import TINY, Complex
+
+
+@lru_cache(maxsize=32)
+def eye(n: int) -> np.ndarray:
+    """The identity, made once: on one draw, making it costs as much as using it."""
+    return np.broadcast_to(np.eye(n), (n, n))  # which is read-only
 
 
 def root(A: np.ndarray, power: float = 0.5) -> np.ndarray:

@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from . import _checks as check
+from ._linalg import eye
 from ._types import Complex, Real
 
 
@@ -115,7 +116,7 @@ def rzf(H: ArrayLike, power: float, noise: ArrayLike = 1.0) -> Complex:
 
 def regularised_inverse(gram: Complex) -> Complex:
     """(I + gram)⁻¹. With gram = HᴴH, (I + HHᴴ)⁻¹H = H(I + gram)⁻¹ needs no Nt × Nt matrix."""
-    identity = np.eye(gram.shape[-1])
+    identity = eye(gram.shape[-1])
     # The factor keeps twin users invertible when their gain is so high that 1 is rounded away.
     return np.linalg.inv(identity + gram * (1 + 1e-14 * identity))
 

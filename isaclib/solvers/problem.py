@@ -14,6 +14,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple, Self
 
 import numpy as np
 
+from .._linalg import eye
 from .._types import Complex, Real
 from ..fisher import Sensing, sensing_model
 from ..rates import signal_and_interference
@@ -94,7 +95,7 @@ class Problem:
         terms = trace, Z, xi, d, beta, rates, self.weight, Y, inverse
         if self.least_power:  # in nepers, so that a need far below the budget is as easy as any
             power = inner(X, X) + NO_POWER
-            cost = np.eye(X.shape[2]) / power
+            cost = eye(X.shape[2]) / power
             return Point(-np.log(power.ravel()), np.ones(len(X)), *terms, Q - cost, cost)
         return Point(rate - trace, rate + trace, *terms, Q)
 
@@ -107,11 +108,15 @@ class Problem:
 
     def gradient(self, point: Point) -> Complex:
         """∂f/∂X* = δH(Σ₁ - Σ₂HᴴX) + QX, so that a change dX moves f by 2⟨gradient, dX⟩."""
-        C = (-point.weight * point.beta)[..., None] * point.Z
+        return self.feasible.add(self.rate_gradient(point, point.weight), point.Q @ point.Y)
+
+    def rate_gradient(self, point: Point, weight: Real) -> Complex:
+        """The gradient of the sum of the rates, with these weights."""
+        C = (-weight * point.beta)[..., None] * point.Z
         # On the diagonal, η* - βz would cancel at high SINR. It equals z / (total power).
         diagonal = C.reshape(*C.shape[:-2], -1)[..., :: C.shape[-1] + 1]
-        diagonal[...] = point.Z.diagonal(0, -2, -1) * (point.weight / (point.d * (1 + point.xi)))
-        return self.feasible.add(self.H @ C, point.Q @ point.Y)
+        diagonal[...] = point.Z.diagonal(0, -2, -1) * (weight / (point.d * (1 + point.xi)))
+        return self.H @ C
 
     def slack(self, point: Point) -> Real:
         """By how many nepers each limit is met, shape (draws, limits)."""

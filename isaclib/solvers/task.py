@@ -90,7 +90,7 @@ class Task:
         check.choice("infeasible", infeasible, ("raise", "mark"))
         self.scenario, self.goal, self.marks = scenario, goal, infeasible == "mark"
         delta = options.pop("delta", 0.01) if goal == "weighted" else float(goal == "rate")
-        H, self.delta, self.shape = batch(scenario, H, delta)
+        channels, (H, self.delta, self.shape) = H, batch(scenario, H, delta)
         bands, _, users = H.shape[-3:]
         self.streams, self.sensing = (
             users + scenario.sensing_streams,
@@ -102,7 +102,7 @@ class Task:
         asked = {name: value for name, value in asked.items() if value is not None}
         limits = make_limits(scenario, self.sensing, users, goal == "power", **asked)
         if leading := [pair for limit in limits for pair in _draws_of(limit)]:
-            self.shape = batch(scenario, H, delta, leading)[2]
+            self.shape = batch(scenario, channels, delta, leading)[2]
         self.limits = tuple(_flatten_limit(limit, self.shape) for limit in limits)
         self.H, self.deltas = flatten(H, self.shape), flatten(self.delta, self.shape, 0)
 

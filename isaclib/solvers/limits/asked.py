@@ -25,7 +25,7 @@ def make_limits(
     limits: list[Limit] = []
     if "min_sinr" in asked:
         floor = check.each("min_sinr", asked["min_sinr"], users, "users")
-        if who := np.flatnonzero(floor.reshape(-1, users).any(axis=0)).tolist():
+        if len(who := np.flatnonzero(floor.reshape(-1, users).any(axis=0))):
             names = tuple(f"min_sinr of user {k}" for k in who)
             limits.append(Rate(names, who, floor[..., who] + TINY))
     if bounds := _bounds(scenario, asked):

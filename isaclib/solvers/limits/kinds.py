@@ -97,7 +97,7 @@ def square(problem: Problem, Q: Complex) -> Complex:
 class Rate(Limit):
     """Floors on the SINRs of `users`. With several bands, on exp(mean rate) - 1."""
 
-    users: list[int]
+    users: np.ndarray
     floor: Real  # (draws, limits)
     BY_DRAW = {"floor": 1}
 

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..._linalg import eye
 from ..._types import TINY, Complex, Real
 from ..loop import Method, climb, keep
 from ..methods.pqn import PQN
@@ -48,14 +49,13 @@ class Priced(Problem):
         slack = self.slack(point)
         u = self.a + self.rise(slack)
         caution = CAUTION * point.scale[:, None] / X.shape[-1] * np.exp(-np.maximum(slack, 0))
-        directions, bare = [], point._replace(weight=0 * point.weight, Q=0 * point.Q)
+        directions = []
         if u.shape[1] * max(X[0].size, point.Q[0].size) <= MAX_GRADIENTS:
             for limit, size in each_kind(self, np.sqrt(2 * self.rho * (u > 0))):
-                one_at_a_time = np.eye(size.shape[1])[:, None] * size
-                weight, Q = limit.term(self, point, one_at_a_time)
-                weight = np.zeros((size.shape[1], 1, 1, 1)) if weight is None else weight
-                Q = bare.Q if Q is None else Q
-                directions.append(self.gradient(bare._replace(weight=weight, Q=Q)))
+                weight, Q = limit.term(self, point, eye(size.shape[1])[:, None] * size)  # in turn
+                w = np.zeros((size.shape[1], *X.shape), complex)
+                w = w if weight is None else self.rate_gradient(point, weight)
+                directions.append(w if Q is None else self.feasible.add(w, Q @ point.Y))
         return charge(self, point, np.maximum(caution - u, 0)), directions
 
 

@@ -30,7 +30,7 @@ def safe_beams(problem: Problem) -> tuple[Complex, float]:
     X, rate = np.zeros((*problem.H.shape[:3], problem.streams), complex), floors(problem)
     if rate is None or X.shape[1] > 1 or not (asks := rate.floor[0] > 1e-100).any():
         return X, 0.0
-    users = np.array(rate.users)[asks]
+    users = rate.users[asks]
     if (beams := uplink_beams(problem.H[0, 0][:, users], rate.floor[0, asks])) is None:
         return X, np.inf
     X[0, 0][:, users] = beams
@@ -43,7 +43,7 @@ def widened(problem: Problem) -> tuple[Problem, Complex, Real]:
 
     More streams can only help, so what those prices prove holds for `problem` too.
     """
-    rank = problem.at(first_start(problem)).Y.shape[2]
+    rank = problem.feasible.lit(problem.H).shape[2]  # of Q, at most
     wide = replace(problem, streams=problem.H.shape[-1] + min(rank, problem.r + len(problem.names)))
     run = climb(Multipliers(tol=1e-10), wide, first_start(wide))
     return wide, run.X, run.prices

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._types import TINY, Complex, Real
+from ..._types import Complex, Real
 from ..feasible import inner
 from ..loop import Method, keep
 from ..problem import Point, Problem
@@ -104,12 +104,14 @@ class PQN(Method):
 
     def start(self, problem: Problem, X: Complex) -> State:
         here, ones = measure(problem, X), np.ones(len(X))
-        return aim(here, precondition(problem, X, here.point, here.mu), [], ones, self.tol * ones, 0)
+        return aim(
+            here, precondition(problem, X, here.point, here.mu), [], ones, self.tol * ones, 0
+        )
 
     def step(self, problem: Problem, state: State) -> State:
         """One trial of a backtracking line search. No draw waits for another to finish its own."""
         X, objective, _, here, preconditioner, memory, direction, gain, length, tol, steps = state
-        longest = problem.feasible.reach(X) * (inner(direction, direction) + TINY) ** -0.5
+        longest = problem.feasible.reach(X) * inner(direction, direction) ** -0.5
         taken = length * np.minimum(longest.ravel(), 1)
         trial = problem.feasible.project(X + taken[:, None, None, None] * direction)
         new = measure(problem, trial)

@@ -9,9 +9,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ..._linalg import eye
 from ..._types import TINY, Complex, Real
 from ...rates import regularised_inverse
-from ..feasible import Antennas, inner
+from ..feasible import Antennas, Sphere, inner
 from ..problem import Point, Problem
 
 SENSING_SHARE = 0.85  # Q may cancel this much of μI and no more, so the model stays definite
@@ -56,19 +57,25 @@ class Preconditioner(NamedTuple):
 
 def _power_and_sensing(problem: Problem, X: Complex, point: Point, mu: Real) -> Complex:
     """(μI - Q)⁻¹, with the positive part of Q shrunk as far as needed to keep it definite."""
-    feasible, Q, identity = problem.feasible, point.Q, np.eye(X.shape[2])
+    feasible, Q, identity = problem.feasible, point.Q, eye(X.shape[2])
     if point.cost is None:
-        inverse = np.zeros(X.shape[:2] + identity.shape, complex) + identity / mu
+        inverse = np.empty(X.shape[:2] + identity.shape, complex)
+        inverse[:] = identity / mu
     else:
         spare = LEAST_PRICE * inner(X, point.cost @ X) / inner(X, X)
         rounding = 1e-14 * point.cost.trace(0, -2, -1).real[..., None, None]
         inverse, Q = np.linalg.inv(point.cost + (mu + spare + rounding) * identity), Q + point.cost
         inverse = np.broadcast_to(inverse, Q.shape)
+    if type(feasible) is Sphere:  # the usual case: only one corner differs from I/μ
+        size, r = np.vecdot(Q, Q).real.sum(axis=-1)[..., None, None], feasible.r
+        share = np.minimum(SENSING_SHARE * (size + TINY) ** -0.5, 1 / mu)
+        inverse[..., :r, :r] = np.linalg.inv(eye(r) - share * Q) / mu
+        return inverse
     left = feasible.lit(inverse)  # Woodbury's identity, for the few directions that Q acts on
     QT = Q @ feasible.lit(left.conj().mT)
     size = np.abs(np.einsum("...ab,...ba", QT, QT))[..., None, None]
     share = np.minimum(SENSING_SHARE * (size + TINY) ** -0.5, 1)
-    middle = np.linalg.solve(np.eye(Q.shape[-1]) - share * QT, share * Q)
+    middle = np.linalg.solve(eye(Q.shape[-1]) - share * QT, share * Q)
     return inverse + left.conj().mT @ (middle @ left)
 
 
@@ -84,25 +91,25 @@ def precondition(problem: Problem, X: Complex, point: Point, mu: Real) -> Precon
     C = regularised_inverse(G.conj().mT @ AG)
     P, xi = AG @ C, point.xi
     kept = np.maximum(xi - 1, 0) / (xi * (xi + 1) + TINY)  # γ/β
-    own, size = np.zeros_like(X), kept / (1 - kept) + np.abs(C.diagonal(0, -2, -1))
+    own, size = np.zeros(X.shape, complex), kept / (1 - kept) + np.abs(C.diagonal(0, -2, -1))
     own[..., : G.shape[-1]] = P * size[..., None, :] ** -0.5
     model = Preconditioner(inverse - P @ AG.conj().mT, own)
 
     if per_antenna:
         sent, mixed = feasible.sent(X), X.conj() * own
         schur = (model.common * (sent.conj() @ sent.mT) + mixed @ mixed.conj().mT).real
-        schur += np.eye(X.shape[2]) * (np.abs(X[..., -1:]) ** 2 + 1e-12 / X.shape[2]) / mu
+        schur += eye(X.shape[2]) * (np.abs(X[..., -1:]) ** 2 + 1e-12 / X.shape[2]) / mu
         model = model._replace(mu=mu, X=X, rows=np.linalg.inv(schur.sum(axis=1, keepdims=True)))
 
     # Along its own gradient QX, a CRB of the size c curves by 4 (QX)(QX)ᵀ/c more.
     Q = point.Q if point.cost is None else point.Q + point.cost
-    pull = feasible.add(np.zeros_like(X), Q @ point.Y)
+    pull = feasible.add(np.zeros(X.shape, complex), Q @ point.Y)
     pull *= 2 * (np.abs(inner(X, pull)) + TINY) ** -0.5
-    w = np.concatenate([pull[None], *directions]) * bands**-0.5
+    w = np.concatenate([pull[None], *directions]) if directions else pull[None]
     w -= feasible.dot(X, w) * X
     w, image = flat(w).swapaxes(0, 1), flat(model.apply(w)).swapaxes(0, 1)
     gram = w @ image.mT
     if directions:  # make them independent of one another
         values, U = np.linalg.eigh(gram)
         gram, image = values[..., None], U.mT @ image
-    return model._replace(shared=image * (1 + np.abs(gram)) ** -0.5)
+    return model._replace(shared=image * (bands + np.abs(gram)) ** -0.5)

@@ -8,6 +8,7 @@ import math
 
 import numpy as np
 
+from ..._linalg import eye
 from ..._types import TINY, Complex, Real
 from ...rates import regularised_inverse
 from ..feasible import inner
@@ -32,14 +33,14 @@ def risky(problem: Problem, point: Point) -> np.ndarray:
     C = np.abs(regularised_inverse(gram := G.conj().mT @ G))
     loss = point.weight * np.log((C * (1 + gram.real)).diagonal(0, 2, 3)[..., :users] + TINY)
     root = C.diagonal(0, 2, 3) ** -0.5
-    overlap = (C * root[..., None, :] * root[..., None]) ** 2 * (1 - np.eye(users + targets))
+    overlap = (C * root[..., None, :] * root[..., None]) ** 2 * (1 - eye(users + targets))
     rise = -np.log1p(-np.minimum(overlap[..., :users, :], 1 - 1e-15))
     Q = point.Q if point.cost is None else point.Q + point.cost
     gain = np.vecdot(rise[..., :users], point.weight[..., None, :])
     gain += rise[..., users:].sum(axis=-1) * inner(point.Y, Q @ point.Y)[..., 0] / targets
     # Users who barely meet cannot compete, even if they are not served.
     worth = np.maximum(point.weight * np.log1p(point.xi), 2e-3 * point.scale[:, None, None])
-    return ((gain > GAIN * worth) | (loss > LOSS * worth)).any(axis=-1).mean(axis=1) > 0.5
+    return ((gain > GAIN * worth) | (loss > LOSS * worth)).any(axis=-1).sum(axis=1) > G.shape[1] / 2
 
 
 def best_sets(H: Complex, weight: Real, width: int, count: int) -> np.ndarray:
