@@ -1,10 +1,11 @@
 # Every target sets up .venv first. See docs/site.md.
 PYTHON ?= python3
+PORT ?= 8000
 PINS ?= -c constraints.txt
 BIN := .venv/bin
 SITE := _build/site.stamp
-SOURCES := _config.yml _toc.yml \
-	$(shell find chapters isaclib benchmarks reproduction _ext _static \
+SOURCES := _config.yml _toc.yml package-lock.json \
+	$(shell find chapters isaclib benchmarks reproduction live _ext _static \
 		-type f ! -name '*.pyc' ! -path '*/.*')
 PYTEST := $(BIN)/python -m pytest -n $(or $(ISAC_JOBS),logical --maxprocesses 8)
 
@@ -12,14 +13,17 @@ PYTEST := $(BIN)/python -m pytest -n $(or $(ISAC_JOBS),logical --maxprocesses 8)
 export OMP_NUM_THREADS ?= 1
 export OPENBLAS_NUM_THREADS ?= 1
 
-.PHONY: book pdf test test-lib lab bench reproduce lint student pins
+.PHONY: book serve pdf test test-lib lab bench reproduce lint student pins
 
 book: .venv/book.stamp
 	rm -f $(SITE)
 	$(BIN)/jupyter-book build . -W -n --keep-going
 	touch $(SITE)
 
-# The PDF and the browser tests read the site, so it is built unless it is newer than its sources.
+# The next three read the site, so it is built unless it is newer than its sources.
+serve: .venv/book.stamp $(SITE)
+	$(BIN)/python -m http.server --bind 127.0.0.1 --directory _build/html $(PORT)
+
 pdf: .venv/pdf.stamp $(SITE)
 	$(BIN)/python -m tools.pdf _build/html _build/book.pdf
 
@@ -60,7 +64,7 @@ $(SITE): $(SOURCES)
 
 node_modules/.package-lock.json: package.json package-lock.json
 	@command -v npm > /dev/null || { echo "make lint needs Node.js and npm: install them"; exit 1; }
-	npm ci
+	npm ci --ignore-scripts
 
 .venv/pyvenv.cfg:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11))' || \

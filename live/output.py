@@ -47,10 +47,9 @@ class Printer:
         self.flush()
         if self.left_out:
             note = f"{self.left_out:,} more characters were printed. They end with:"
-            if self.left_out > TAIL_CHARACTERS:
-                self.tail = self.tail.partition("\n")[2] or self.tail
+            tail = self.tail if self.left_out <= TAIL_CHARACTERS else "…" + self.tail
             self.send({"type": "text", "stream": "note", "text": note})
-            self.send({"type": "text", "stream": "stdout", "text": self.tail})
+            self.send({"type": "text", "stream": "stdout", "text": tail})
 
 
 class Stream(io.TextIOBase):

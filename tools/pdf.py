@@ -18,8 +18,8 @@ from pypdf import PdfReader, PdfWriter
 from pypdf.generic import Destination, Fit, NameObject
 
 from tools import browser
-from tools.chapter import ROOT
 
+ROOT = Path(__file__).resolve().parents[1]
 STYLE = Path(__file__).with_suffix(".css")
 SCALE = 0.78
 WIDTH = round(170 / 25.4 * 96 / SCALE)  # of the text on A4, in CSS pixels

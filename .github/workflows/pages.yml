@@ -22,7 +22,13 @@ jobs:
           python-version: "3.11"
           cache: pip
           cache-dependency-path: constraints.txt
+      - uses: actions/setup-node@v6
+        with:
+          node-version: 22
+          cache: npm
       - run: make book
+        env:
+          ISAC_LIVE: "1"  # never publish a site whose cells do not run
       - uses: actions/upload-pages-artifact@v5
         with:
           path: _build/html

@@ -26,13 +26,14 @@ export class Cell {
     this.notebook = notebook;
     this.key = key;
     this.index = index;
-    this.needs = needs;
+    this.bookNeeds = needs;
+    this.needs = needs; // as of the last run
     this.packages = packages;
     /** @type {Facts} */
     this.bookFacts = { ...facts, source: facts.stored, seen: facts.stored };
     const edit = edits.load(key);
     this.source = edit?.source ?? facts.stored;
-    this.facts = edit?.facts ?? this.bookFacts;
+    this.facts = { ...this.bookFacts, ...edit?.facts };
 
     this.root = document.getElementById(`cell-${index}`) ?? element("div", "");
     this.input = this.root.querySelector(".cell_input") ?? element("div", "");
@@ -87,7 +88,8 @@ export class Cell {
     const { cells } = this.notebook;
     const sources = this.notebook.sourcesFor(this);
     const before = this.#ranWith ?? cells.map((cell) => cell.bookFacts.stored);
-    return [...this.needs, cells.indexOf(this)].some((n) => sources[n] !== before[n]);
+    const causes = [...this.bookNeeds, ...this.needs, cells.indexOf(this)];
+    return causes.some((number) => sources[number] !== before[number]);
   }
 
   /** Bring the buttons and the mark up to date. */
@@ -200,7 +202,8 @@ export class Cell {
   }
 
   #save() {
-    const facts = this.facts === this.bookFacts ? undefined : this.facts;
+    const { seen, changes, kinds } = this.facts;
+    const facts = { seen, changes, kinds };
     if (!edits.save(this.key, this.edited ? { source: this.source, facts } : null))
       this.say(["This browser does not store edits: download the notebook to keep them."], {
         failed: true,

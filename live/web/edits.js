@@ -4,7 +4,7 @@
 // edition moves, and is never put into a cell that it was not made for.
 
 /** @import {Facts} from "./protocol.js" */
-/** @typedef {{source: string, facts?: Facts}} Edit */
+/** @typedef {{source: string, facts?: Pick<Facts, "seen" | "changes" | "kinds">}} Edit */
 
 const PREFIX = `isac-edit:${location.pathname}:`;
 

@@ -2,6 +2,7 @@
 
 import os
 import re
+import shutil
 from pathlib import Path
 
 import pytest
@@ -21,6 +22,12 @@ def has_chromium():
         unavailable("no Chromium on PATH: install it, or set ISAC_CHROMIUM to it")
 
 
+@pytest.fixture(scope="session")
+def has_node():
+    if shutil.which("npm") is None:
+        unavailable("no Node.js and npm on PATH: the live cells need them")
+
+
 # Not for the whole session: Playwright holds an event loop, and nbval needs to start its own.
 @pytest.fixture(scope="module")
 def chromium(has_chromium):
@@ -34,6 +41,13 @@ def site():
     if not (directory / "index.html").exists():
         unavailable(f"no site in {directory}: run `make book`")
     return directory
+
+
+@pytest.fixture(scope="session")
+def live_site(site):
+    if 'id="live-cells"' not in (site / "chapters/07_sgpi.html").read_text(encoding="utf-8"):
+        unavailable(f"the site in {site} has no live cells: install Node.js, and run `make book`")
+    return site
 
 
 @pytest.fixture(scope="session")

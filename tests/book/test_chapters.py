@@ -45,6 +45,19 @@ def test_the_table_of_contents_lists_every_page():
     assert sorted(path.stem for path in files) == sorted(page_names())
 
 
+def test_the_numbers_follow_the_order_of_reading():
+    numbers = [int(name[:2]) for name in page_names() if name[0].isdigit()]
+    assert numbers == list(range(1, len(numbers) + 1))
+
+
+def test_the_book_has_at_most_72000_words():
+    """A word is whatever stands between spaces in the prose, maths included."""
+    texts = [(ROOT / "chapters" / f"{name}.md").read_text("utf-8") for name in MARKDOWN_PAGES]
+    for name in NOTEBOOKS:
+        texts += [cell.source for cell in read(name).cells if cell.cell_type == "markdown"]
+    assert sum(len(text.split()) for text in texts) <= 72_000
+
+
 @pytest.mark.parametrize("name", NOTEBOOKS)
 def test_notebook_is_saved_without_outputs_and_folds_by_its_tags(name):
     notebook = read(name)

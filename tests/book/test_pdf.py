@@ -1,6 +1,7 @@
 """The PDF of a small book: a first page, and the example chapter of docs/chapters.md."""
 
 import re
+import shutil
 
 import nbformat
 import pytest
@@ -34,7 +35,7 @@ def paper(has_chromium, example, tmp_path_factory):
     for cell in notebook.cells:  # links to the notebook that a page of text stands in for
         cell.source = cell.source.replace("04_sensing.ipynb", "04_sensing.md")
     nbformat.write(notebook, book / "chapters" / example.name)
-    assert preview.build(book)
+    assert preview.build(book, live=shutil.which("npm") is not None)
     pdf.write(book / "_build/html", book / "book.pdf", book)
     return PdfReader(book / "book.pdf")
 
@@ -79,6 +80,10 @@ def test_maths_figures_and_solutions_are_printed_but_no_plotting_code(texts):
     assert "whichis3dB" in text and "deffirst_null_solution" in text
     assert "θ" in text and "\\theta" not in text
     assert "plt.subplots" not in text and "Showcode" not in text
+
+
+def test_no_button_of_the_live_cells_is_printed(texts):
+    assert not re.search("Run|Needs|Fetch|Reset|Download|outdated", "".join(texts.values()))
 
 
 def test_a_missing_site_is_named(tmp_path):

@@ -14,6 +14,17 @@ from tools.preview import page_names
 
 PAGES = [f"chapters/{name}.html" for name in page_names()]
 WIDTHS = [400, 1300]
+# Every page of the first edition, and the page that has its subject. Others have linked to them.
+SAME_ADDRESS = """01_welcome 02_arrays 03_communications 04_sensing 05_joint_problem 06_lemmas
+    07_sgpi 08_sdr 09_reproduction 10_faster 11_many_targets 12_estimation 18_other_methods
+    notation differences api instructors bibliography""".split()
+FIRST_EDITION = {name: name for name in SAME_ADDRESS} | {
+    "13_certificates": "19_certificates",
+    "14_own_channels": "16_own_channels",
+    "15_playground": "playground",
+    "16_specification": "14_specification",
+    "17_own_model": "13_own_model",
+}
 expect.set_options(timeout=30_000)
 
 
@@ -125,6 +136,18 @@ def test_page_renders_moves_and_fits(page, address, path):
         page.set_viewport_size({"width": width, "height": 900})
         page.wait_for_timeout(400)  # the sidebars slide
         assert browser.sideways_scroll(page) <= 0, f"scrolls sideways at {width} px"
+
+
+@pytest.mark.parametrize(("old", "new"), FIRST_EDITION.items())
+def test_an_address_of_the_first_edition_works_and_keeps_its_anchor(
+    chromium, address, site, documents, old, new
+):
+    anchor = documents[site / f"chapters/{new}.html"].select("article section[id]")[-1]["id"]
+    with chromium.new_page() as tab:
+        tab.route("**/_static/**", lambda route: route.abort())  # slow, and no part of this
+        tab.goto(f"{address}/chapters/{old}.html#{anchor}", wait_until="commit")
+        expect(tab.locator("article section:target")).to_have_id(anchor)
+        assert tab.url == f"{address}/chapters/{new}.html#{anchor}"
 
 
 def test_bad_maths_would_be_noticed(page, address):
