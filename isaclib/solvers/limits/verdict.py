@@ -108,8 +108,7 @@ def refusal(problem: Problem, run: Run, proved: bool, power: float, where: str, 
             f"{weakest} cannot be met{where}: it is proved out of reach, as all the power gives at "
             f"most {ratios.min():.4g} times it. Ask for less or raise the power"
         )
-    blame = (problem.slack(problem.at(run.X))[0] < 0) | (run.prices[0] > 1e-3 * run.prices.max())
-    listed = _list(np.compress(blame, names))
+    listed = _list(np.compress(_blame(problem, run), names))
     if proved:
         richer = not any(limit.ceiling for limit in problem.limits) or BUILT_IN[0] in listed
         return (
@@ -117,6 +116,18 @@ def refusal(problem: Problem, run: Run, proved: bool, power: float, where: str, 
             f"Ask for less{' or raise the power' * (richer or BUILT_IN[1] in listed)}"
         )
     return f"no design was found that meets {listed}{where}, though one may exist. {cure}"
+
+
+def _blame(problem: Problem, run: Run) -> np.ndarray:
+    """The limits that one draw's proof cannot do without; with no proof, those missed or dear."""
+    prices = run.prices.copy()
+    if not contradict(problem, run.X, prices)[0]:
+        return (problem.slack(problem.at(run.X))[0] < 0) | (prices[0] > 1e-3 * prices.max())
+    for i in np.argsort(prices[0]):
+        if prices[0, i] and problem.names[i] not in BUILT_IN:
+            fewer = np.where(np.arange(prices.size) == i, 0, prices)
+            prices = fewer if contradict(problem, run.X, fewer)[0] else prices
+    return prices[0] > 0
 
 
 def _list(names: np.ndarray) -> str:

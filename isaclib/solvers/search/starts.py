@@ -91,5 +91,5 @@ def given_starts(problem: Problem, W: Complex) -> tuple[Complex, Complex]:
         added = idle[..., None, :] * REVIVED * usual[..., : problem.streams] * np.sqrt(size)
         revived = feasible.fit(W + added, spare=1e-3)
         if not problem.blind(problem.at(revived)).any():
-            return feasible.fit(W, spare=1e-3), revived
+            return feasible.fit(W, spare=0), revived
     raise ValueError("init sends nothing at some target, so its CRB is infinite: leave init out")
