@@ -47,8 +47,8 @@ class Design:
     """Whether W meets the limits that it was designed for. From `evaluate`, the power budget."""
     prices: Any = None
     """A dict from each limit's name to its price on each draw: what the goal loses, in its own
-    unit, for each neper (4.34 dB) by which the limit is tightened. Zero where it does not bind,
-    and on a draw that is not feasible."""
+    unit, for each factor of e (4.34 dB) by which the limit is tightened. Zero where it does not
+    bind, and on a draw that is not feasible."""
 
     # Without this, NumPy and pandas would take a design for a sequence and unpack it.
     __iter__ = None
@@ -105,5 +105,8 @@ class Design:
         decibel = np.log(10) / 10 / max(np.sum(self.feasible), 1)  # a mean over the feasible draws
         costs = {name: np.sum(price) * decibel for name, price in self.prices.items()}
         if binding := [f"    {name}: {cost:.3g}" for name, cost in costs.items() if cost > 0]:
-            rows += ["  limits that bind, and what 1 dB tighter costs the goal:", *binding]
+            rows += [
+                "  limits that bind, and what 1 dB tighter costs the goal, in its own unit:",
+                *binding,
+            ]
         return "\n".join(rows)

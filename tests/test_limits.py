@@ -211,7 +211,7 @@ def test_what_more_streams_could_meet_is_not_called_out_of_reach():
         isac.maximize_rate(scenario, H[:, :1], max_crb=1.05 * helped.crb.diagonal(), min_sinr=10)
 
 
-@pytest.mark.filterwarnings("ignore:.*(stopped before|not proved the least)")
+@pytest.mark.filterwarnings("ignore:.*(did not settle|not proved the least)")
 @pytest.mark.parametrize("margin", [1e-2, 1e-6])
 def test_demands_at_the_edge(margin):
     sharpest = isac.solve(replace(PAPER, crb_weights=[1, 0, 0]), H, 0, tol=1e-13).crb[0, 0]

@@ -9,7 +9,7 @@ import pytest
 
 import isaclib as isac
 from isaclib.data import MUNICH
-from isaclib.solvers.limits.proofs import floor, uplink_beams
+from isaclib.solvers.limits.proofs import lower_bound, uplink_beams
 from isaclib.solvers.loop import climb
 from isaclib.solvers.problem import reduce
 from isaclib.solvers.search.starts import first_start
@@ -66,7 +66,7 @@ def test_no_prices_put_the_floor_above_the_least_crb(per_antenna):
     run = climb(task.method, problem.take(slice(1)), first_start(problem)[:1])
     size = 10 ** rng.uniform(-6, 0, (200, 1))
     X = run.X + (size[..., None] * isac.rayleigh(*run.X.shape[2:], 200, rng))[:, None]
-    floors = floor(problem, X, run.prices * np.exp(size * rng.normal(size=(200, 4))))
+    floors = lower_bound(problem, X, run.prices * np.exp(size * rng.normal(size=(200, 4))))
     assert 0.999 * best.crb_trace < floors.max() <= best.crb_trace
 
 

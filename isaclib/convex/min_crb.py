@@ -8,7 +8,8 @@ import numpy as np
 from .._types import Complex, Real
 from ..scenario import Scenario
 from ..solvers.feasible import project
-from ..solvers.limits.verdict import floors, safe_beams
+from ..solvers.limits.kinds import sinr_limit
+from ..solvers.limits.verdict import safe_beams
 from ..solvers.loop import Method
 from ..solvers.problem import Problem
 from .lifted import best_of, relax, require_small
@@ -77,8 +78,8 @@ class Relaxation(Method):
         require_small(scenario, "method='sdr'", users, users + scenario.sensing_streams)
 
     def start(self, problem: Problem, X: Complex) -> Any:
-        rate, sinr = floors(problem), np.zeros((len(X), problem.H.shape[-1]))
-        users = rate.users if rate else []
+        rate, sinr = sinr_limit(problem), np.zeros((len(X), problem.H.shape[-1]))
+        users = rate.users if rate else np.zeros(0, int)
         sinr[:, users] = rate.floor if rate else 0
         X, solves, prices = X.copy(), np.zeros(len(X), int), 0 * sinr
         floor = np.full(len(X), -np.inf)

@@ -1,1 +1,1 @@
-"""The solvers. Each module's `run` climbs from a start, on a `Problem` in the small subspace."""
+"""From a question to its beams. docs/solvers.md has an order in which to read these files."""

@@ -6,6 +6,7 @@ from .. import _checks as check
 from ..design import Design
 from ..fisher import echo_snr
 from ..scenario import Scenario
+from .limits.multipliers import Multipliers
 from .loop import Method, Run, climb
 from .methods.pqn import PQN
 from .problem import Problem
@@ -38,6 +39,7 @@ def doubts(task: Task, design: Design, run: Run, proved: np.ndarray) -> Doubts:
         return found
     feasible, spent = np.ravel(design.feasible), out_of_steps(task, run)
     short, loose = feasible & ~run.converged, np.isfinite(run.floor) & ~spent
+    stuck = ~spent & isinstance(task.method, Multipliers)
     other = " or tol" if task.name == "pqn" else ', lower tol, or use method="pqn"'
     stopped = (
         f"{task.name} stopped before it converged on {{draws}}, and returns the best beams that it "
@@ -52,7 +54,10 @@ def doubts(task: Task, design: Design, run: Run, proved: np.ndarray) -> Doubts:
     value = design.power / task.scenario.power if what == "power" else design.crb_trace
     gap = np.max(1 - (run.floor.clip(0) / np.ravel(value))[short & loose], initial=0)
     return found | {
-        stopped: short & ~loose,
+        stopped: short & ~loose & ~stuck,
+        "the limits are met on {draws}, but their prices did not settle, so better beams may "
+        "exist: a limit may be at the edge of what is possible, or a null deeper than 120 dB. "
+        "Ask for a little less": short & ~loose & stuck,
         f"minimize_{task.goal} meets its limits, but on {{draws}} its {what} is not proved the "
         f"least: the least may be {gap:.2%} lower. More sensing_streams make the relaxation "
         "exact": short & loose,
@@ -78,4 +83,5 @@ def weak_echo(scenario: Scenario, design: Design, targets: list[int]) -> Doubts:
 def warn(doubtful: Doubts) -> None:
     for text, draws in doubtful.items():
         if draws.any():
-            check.warn(text.replace("{draws}", f"{draws.sum()} of {len(draws)} draws"))
+            count = f"{draws.sum()} of {len(draws)} draws" if len(draws) > 1 else "this draw"
+            check.warn(text.replace("{draws}", count))

@@ -18,7 +18,7 @@ from .limits.asked import BUILT_IN
 from .limits.multipliers import Multipliers, at_prices
 from .loop import Run, climb, join, take
 from .methods.pqn import PQN
-from .problem import Problem, reduce
+from .problem import Point, Problem, reduce
 from .score import assemble, score
 from .search import improve, merit, restarts, search
 from .search.sets import risky
@@ -56,9 +56,10 @@ def solve(
         The channels, with independent draws on the leading axes. With OFDM, (..., bands, Nt, K).
     delta : float or array_like
         The worth of a nat, in the unit of tr F⁻¹. An array broadcasts against the draws.
-    method : str
+    method : str or type
         "pqn", preconditioned quasi-Newton, is the fastest and the only one to take limits or to
         search by itself. "sgpi" is the paper's, "sdr" its baseline, "wmmse" and "fp" its rivals.
+        docs/solvers.md shows how to pass a method, or a kind of limit, of your own.
     init : array_like or callable, optional
         Beams (..., Nt, K) to climb from, with or without the sensing streams, or a function of H
         and the power such as `mrt`. A beam that is idle in it gets a little power, so that its
@@ -123,7 +124,7 @@ def run(task: Task) -> tuple[Design, Doubts]:
     ended = join(list(runs))
     design = assemble(task.scenario, scores, ended, task.delta, task.shape)
     if task.limits:
-        # The least power was found in nepers. The prices of a draw with no design mean nothing.
+        # The least power was found as a logarithm. A draw with no design has no prices.
         unit = np.ravel(design.feasible * (design.power if task.goal == "power" else 1))
         prices: dict[str, Any] = {}
         names = [name for limit in task.limits for name in limit.names]
@@ -155,26 +156,37 @@ def _run_block(task: Task, block: slice) -> tuple[Run, dict[str, Real], np.ndarr
     if goal == "weighted" and not isinstance(method, PQN | Multipliers):
         best = audit(method, problem, best)
 
-    # With several bands a floor on a rate is not convex, and the prices prove too little.
-    certified = goal in ("crb", "power") and (basis.shape[1] == 1 or not verdict.floors(problem))
-    proved = verdict.out_of_reach(problem, best) if limits else np.zeros(len(best.X), bool)
-    if certified and task.name == "pqn":
-        best = verdict.certify(problem, best)
-    point = at_prices(problem, best.X, best.prices).at(best.X)
-    if task.searches:
-        poor = ~verdict.near_floor(problem, best) if certified else risky(problem, point)
-        if (poor := np.where(problem.met(point), poor & best.converged, ~proved)).any():
-            best = search(method, problem, best, poor)._replace(floor=best.floor)
-            point = at_prices(problem, best.X, best.prices).at(best.X)
+    best, point, proved = _search_and_judge(task, problem, best)
     met = problem.met(point)
-    converged = verdict.near_floor(problem, best) if certified else best.converged
-    best = best._replace(converged=converged & met)
+    best = best._replace(converged=best.converged & met)
 
     if not task.marks and not met.all():
         _refuse(task, problem, best, proved, block.start, int(met.argmin()))
     plain = point if problem is full and not limits else replace(full, least_power=False).at(best.X)
     W = basis @ best.X[..., : task.streams]
     return best, score(full, W, best.X, plain, point) | {"feasible": met}, proved
+
+
+def _search_and_judge(task: Task, problem: Problem, best: Run) -> tuple[Run, Point, np.ndarray]:
+    """Search on the draws that may be poor. Return the run, its priced point, and what is proved.
+
+    Where a certificate can be had, a draw is poor, and has not converged, if it is far from that.
+    Otherwise it is poor if its users compete. One that misses a limit is poor unless it must.
+    """
+    bands, limits = best.X.shape[1], problem.limits
+    certified = task.goal in ("crb", "power") and all(limit.certifies(bands) for limit in limits)
+    proved = verdict.out_of_reach(problem, best) if limits else np.zeros(len(best.X), bool)
+    if certified and task.name == "pqn":  # the relaxation brings its own
+        best = verdict.certify(problem, best)
+    point = at_prices(problem, best.X, best.prices).at(best.X)
+    if task.searches:
+        poor = ~verdict.near_floor(problem, best) if certified else risky(problem, point)
+        if (poor := np.where(problem.met(point), poor & best.converged, ~proved)).any():
+            best = search(task.method, problem, best, poor)._replace(floor=best.floor)
+            point = at_prices(problem, best.X, best.prices).at(best.X)
+    if certified:
+        best = best._replace(converged=verdict.near_floor(problem, best))
+    return best, point, proved
 
 
 def _climb_from(task: Task, problem: Problem, full: Problem, W: Complex) -> Run:

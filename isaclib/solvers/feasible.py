@@ -75,6 +75,7 @@ class Free(Sphere):
 
     @staticmethod
     def dot(A: Complex, B: Complex) -> Real:
+        """No part of a gradient points out of this set."""
         return np.zeros((len(A), 1, 1, 1))
 
     @staticmethod

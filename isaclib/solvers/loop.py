@@ -14,6 +14,9 @@ from .problem import Problem
 class Method:
     """A way to climb. Its fields are the options of `solve`, and a subclass is a `method=`.
 
+    A subclass is a frozen dataclass too. Beams X are (draws, bands, n, columns), with ‖X‖ = 1 for
+    the whole budget. docs/solvers.md has an example.
+
     Its state is a NamedTuple whose arrays have the draws on their first axis, with at least the
     beams `X`, their `objective`, and whether each draw is `done`. Any other field of `Run` that a
     state has is reported too; without them, `converged` is `done` and a step is an iteration.
@@ -43,7 +46,7 @@ class Run(NamedTuple):
     iterations: np.ndarray
     converged: np.ndarray
     prices: Real  # of the limits
-    floor: Real  # what the goal is proved to be at least, or -inf
+    floor: Real  # a certificate: what the CRB or the power is proved to be at least, or -inf
     history: Any = None
     inner_history: Any = None
 
@@ -86,7 +89,7 @@ def climb(method: Method, problem: Problem, X: Complex) -> Run:
 
 
 def take(state: Any, draws: np.ndarray) -> Any:
-    """The draws with these numbers, of every array in a NamedTuple or a list, however they are nested."""
+    """The draws with these numbers, of every array in nested NamedTuples and lists."""
     if isinstance(state, np.ndarray):
         return state.take(draws, axis=0)
     if isinstance(state, list | tuple):

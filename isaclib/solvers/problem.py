@@ -40,9 +40,14 @@ class Point(NamedTuple):
     rates: Real  # (draws, K)
     weight: Real  # (draws, 1, K): what a nat of each user's rate is worth
     Y: Complex  # VᴴX, or all of X under a limit of the user's own
-    inverse: Real  # F̃⁻¹
+    inverse: Real  # of F̃, which is F in the well-scaled parameters of `Sensing`
     Q: Complex  # the derivative by YYᴴ of all but the rates
     cost: Any = None  # what ceilings and the least power have taken off Q, if there are any
+
+    @property
+    def reward(self) -> Complex:
+        """Q without the cost: its positive semidefinite part."""
+        return self.Q if self.cost is None else self.Q + self.cost
 
 
 @dataclass(frozen=True)
@@ -67,6 +72,11 @@ class Problem:
     def names(self) -> list[str]:
         """The names of the limits, in the order of their slacks and prices."""
         return [name for limit in self.limits for name in limit.names]
+
+    @property
+    def caps(self) -> np.ndarray:
+        """Which of the limits more power would break."""
+        return np.array([limit.caps_power for limit in self.limits for _ in limit.names])
 
     def take(self, draws: np.ndarray | slice) -> Self:
         """The same problem on some of the draws."""
@@ -93,7 +103,9 @@ class Problem:
         trace = np.abs(weighted.trace(0, 1, 2))  # negative only by rounding, and then huge
         Q = self.quadratic(inverse @ weighted, Y)  # Φ is F⁻² when all weights are 1
         terms = trace, Z, xi, d, beta, rates, self.weight, Y, inverse
-        if self.least_power:  # in nepers, so that a need far below the budget is as easy as any
+        if (
+            self.least_power
+        ):  # as a logarithm, so that a need far below the budget is as easy as any
             power = inner(X, X) + NO_POWER
             cost = eye(X.shape[2]) / power
             return Point(-np.log(power.ravel()), np.ones(len(X)), *terms, Q - cost, cost)
@@ -119,7 +131,7 @@ class Problem:
         return self.H @ C
 
     def slack(self, point: Point) -> Real:
-        """By how many nepers each limit is met, shape (draws, limits)."""
+        """The logarithm of the factor by which each limit is met, shape (draws, limits)."""
         return np.concatenate([limit.slack(point) for limit in self.limits], axis=1)
 
     def met(self, point: Point) -> np.ndarray:
@@ -151,7 +163,7 @@ def reduce(
     """
     draws, bands, antennas, users = H.shape
     sensing = sensing_model(scenario, bands)
-    r, free = sensing.V.shape[1], least_power or any(limit.ceiling for limit in limits)
+    r, free = sensing.V.shape[1], least_power or any(limit.caps_power for limit in limits)
     own = [B for limit in limits if (B := limit.directions) is not None]
     feasible: Sphere | Antennas = Antennas(sensing.V)
     if scenario.per_antenna and not free:

@@ -43,7 +43,9 @@ def evaluate(scenario: Scenario, H: ArrayLike, W: ArrayLike, delta: ArrayLike = 
     H, delta, shape = batch(scenario, H, delta)
     W = in_bands(scenario, "W", W)
     if len({1, H.shape[-3], W.shape[-3]}) == 3:
-        raise ValueError(f"W has {W.shape[-3]} bands, but H has {H.shape[-3]}: give as many, or one")
+        raise ValueError(
+            f"W has {W.shape[-3]} bands, but H has {H.shape[-3]}: give as many, or one"
+        )
     W = check.beams("W", W, np.broadcast_to(H, shape + H.shape[-3:]))
     check.warn(*check.short_block(scenario.snapshots, W.shape[-1]))
     both = np.broadcast_shapes(shape + H.shape[-3:-2], W.shape[:-2])  # one band serves for all

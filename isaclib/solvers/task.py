@@ -122,6 +122,8 @@ class Task:
     def _method(self, method: Any, options: dict[str, Any], given: list[str]) -> Method:
         """The method with its options, if it can take them and the limits."""
         own = self.goal == "weighted" and isinstance(method, type) and issubclass(method, Method)
+        if isinstance(method, Method):
+            raise ValueError("method must be the class itself, with its options as keywords")
         if not own:
             check.choice("method", method, GOALS[self.goal])
         kind = method if own else GOALS[self.goal][method]
@@ -140,6 +142,7 @@ class Task:
                 )
             check.nonnegative("tol", options.get("tol", 0))
             check.count("max_iterations", options.get("max_iterations", 1))
+        if options and not own:
             check.count("inner_steps", options.get("inner_steps", 1))
             check.choice("stop", options.get("stop", "relative"), ("relative", "absolute"))
             for name in ("history", "safeguard", "subspace"):
@@ -162,7 +165,7 @@ class Task:
                     f"the echo is not identifiable with only {self.streams} stream(s), whatever "
                     "the beams: add sensing_streams"
                 )
-        if self.goal == "power" and all(limit.ceiling for limit in self.limits):
+        if self.goal == "power" and all(limit.caps_power for limit in self.limits):
             raise ValueError(
                 "minimize_power needs something to meet, or the answer is zero: give min_sinr, "
                 "min_echo_snr, degrees, max_crb, accuracy or a Radiated with at_least"
@@ -210,10 +213,12 @@ class Task:
 
 
 def _draws_of(limit: Limit) -> list[tuple[str, tuple[int, ...]]]:
-    arrays = ((getattr(limit, name), axes) for name, axes in limit.BY_DRAW.items())
+    arrays = ((np.asarray(getattr(limit, name)), axes) for name, axes in limit.BY_DRAW.items())
     return [(limit.names[0], a.shape[: a.ndim - axes]) for a, axes in arrays if a.ndim > axes]
 
 
 def _flatten_limit(limit: Limit, shape: tuple[int, ...]) -> Limit:
-    some: Any = {n: flatten(getattr(limit, n), shape, axes) for n, axes in limit.BY_DRAW.items()}
+    some: Any = {
+        n: flatten(np.asarray(vars(limit)[n]), shape, axes) for n, axes in limit.BY_DRAW.items()
+    }
     return replace(limit, **some)

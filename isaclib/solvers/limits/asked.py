@@ -1,5 +1,6 @@
 """From the arguments that ask for limits to `Limit`s: checked, named, and grouped by kind."""
 
+from collections import Counter
 from collections.abc import Mapping
 from typing import Any
 
@@ -42,7 +43,7 @@ def make_limits(
     floors, ceilings, others = _own(scenario, asked.get("limits", ()), limits)
     limits += _powers(floors) + others
     reshapes = scenario.per_antenna and any(limit.directions is not None for limit in limits)
-    if ceilings or least_power or reshapes or any(limit.ceiling for limit in limits):
+    if ceilings or least_power or reshapes or any(limit.caps_power for limit in limits):
         if scenario.per_antenna:
             each = np.array(scenario.power / scenario.tx.size)
             ceilings += [(BUILT_IN[1], b, each) for b in np.eye(scenario.tx.size)[..., None]]
@@ -95,20 +96,29 @@ def _own(
         isinstance(g, Radiated | Limit) for g in given
     ):
         raise ValueError("limits must be a list of Radiated, as in limits=[Radiated(a, at_most=1)]")
+    others = [limit for limit in given if isinstance(limit, Limit)]
+    if any(not isinstance(limit.names, tuple) for limit in others):
+        raise ValueError("the names of a Limit must be a tuple, with one for each of its slacks")
+    radiated = [
+        (g.name or f"limits[{i}]", g) for i, g in enumerate(given) if isinstance(g, Radiated)
+    ]
+    names = [*BUILT_IN, *(name for limit in limits + others for name in limit.names)]
+    if twice := Counter(names + [name for name, _ in radiated]) - Counter(
+        {*names, *dict(radiated)}
+    ):
+        raise ValueError(f"two limits have the name {min(twice)!r}: give each its own")
     floors, ceilings = [], []
-    taken = {*BUILT_IN, *(name for limit in limits for name in limit.names)}
-    for i, limit in enumerate(given):
-        if isinstance(limit, Limit):
-            continue
-        if (name := limit.name or f"limits[{i}]") in taken:
-            raise ValueError(f"two limits have the name {name!r}: give each its own")
-        taken.add(name)
-        B = check.matrices(f"towards of {name}", limit.towards, scenario.tx.size)
+    for name, limit in radiated:
+        if (B := limit.towards).shape[-2] != scenario.tx.size:
+            raise ValueError(
+                f"towards of {name} has shape {B.shape}, not (..., {scenario.tx.size} antennas, "
+                "columns): is it transposed, or for another array?"
+            )
         if limit.at_least is not None and np.any(limit.at_least):
             floors.append((name, B, limit.at_least))
         if limit.at_most is not None:
             ceilings.append((name, B, np.minimum(limit.at_most, NO_CEILING)))
-    return floors, ceilings, [limit for limit in given if isinstance(limit, Limit)]
+    return floors, ceilings, others
 
 
 def _powers(entries: list[Entry], kind: type[Power] = Power) -> list[Limit]:

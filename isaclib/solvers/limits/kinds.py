@@ -32,24 +32,34 @@ class Cut(NamedTuple):
 
 @dataclass(frozen=True)
 class Limit:
-    """Several limits of one kind. A new kind needs `slack` and `term`, and goes in `limits=`."""
+    """Several limits of one kind, for `limits=`. docs/solvers.md has an example of a new kind.
 
-    names: tuple[str, ...]
+    A subclass is a frozen dataclass too, and needs only `slack` and `term`.
+    """
+
+    names: tuple[str, ...]  # one for each limit
     BY_DRAW: ClassVar[dict[str, int]] = {}  # fields that may differ by draw, and their own axes
-    ceiling: ClassVar[Any] = False  # whether its term takes from Q, so that power may go unspent
+    caps_power: ClassVar[bool] = False  # whether more power can break it, so that some goes unspent
     directions: ClassVar[Any] = None  # (draws, Nt, ·): what it adds to the subspace
 
     def slack(self, point: Point) -> Real:
-        """By how many nepers each limit is met, shape (draws, limits)."""
+        """The logarithm of the factor by which each limit is met, shape (draws, limits)."""
         raise NotImplementedError
 
     def term(self, problem: Problem, point: Point, prices: Real) -> Term:
-        """What the prices (..., draws, limits) add to the objective's derivatives."""
+        """What the prices (..., draws, limits) add to the objective's derivatives.
+
+        The preconditioner asks for several sets of prices at once, so index them from the end.
+        """
         raise NotImplementedError
 
     def cut(self, problem: Problem, point: Point, prices: Real) -> Cut:
         """Its part in a proof. By default none, which weakens the proof but leaves it valid."""
         return Cut()
+
+    def certifies(self, bands: int) -> bool:
+        """Whether its cut is tight at an optimum, so that a certificate can be expected."""
+        return type(self).cut is not Limit.cut
 
     def alone(self, problem: Problem) -> Real:
         """The most that all the power could give each, over its floor; infinite if unknown."""
@@ -82,7 +92,7 @@ def charge(problem: Problem, point: Point, prices: Real) -> Point:
             weight = weight + term.weight
         if term.Q is not None:
             Q = Q + term.Q
-            if limit.ceiling:
+            if limit.caps_power:
                 cost = -term.Q if cost is None else cost - term.Q
     return point._replace(weight=weight, Q=Q, cost=cost)
 
@@ -125,8 +135,16 @@ class Rate(Limit):
         M = gains / self.floor[:, None, :, None, None] + leak - leak.sum(axis=2, keepdims=True)
         return Cut(share.sum(axis=1), M)
 
+    def certifies(self, bands: int) -> bool:
+        return bands == 1
+
     def alone(self, problem: Problem) -> Real:
         return problem.feasible.best_gain(problem.H[..., self.users]).max(axis=1) / self.floor
+
+
+def sinr_limit(problem: Problem) -> Rate | None:
+    """The floors on SINR, if there are any."""
+    return next((limit for limit in problem.limits if isinstance(limit, Rate)), None)
 
 
 @dataclass(frozen=True)
@@ -209,7 +227,7 @@ class EchoFloor(Power):
 class Ceiling(Power):
     """Ceilings on ‖BᴴW‖²."""
 
-    ceiling, sign, alone = True, -1, Limit.alone
+    caps_power, sign, alone = True, -1, Limit.alone
 
 
 @dataclass(frozen=True)
@@ -218,10 +236,11 @@ class Budget(Limit):
 
     implied: Real  # (draws,): the ‖X‖² that the other ceilings allow
     BY_DRAW = {"implied": 0}
-    ceiling = True
+    caps_power = True
 
     def slack(self, point: Point) -> Real:
-        # Where the others imply it, it is lifted: it would only take a share of their prices.
+        # Where the other ceilings imply it, as stations' budgets that add up to it do, it would
+        # only take a share of their prices. It is then put out of the way, at ten times the budget.
         most = np.where(self.implied > 1 + 1e-13, 1, 10)
         return np.log(most / inner(point.Y, point.Y).ravel())[:, None]
 

@@ -5,8 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._linalg import eye
+from ..._linalg import eye, root
 from ..._types import TINY, Complex, Real
+from ..feasible import inner
 from ..loop import Method, climb, keep
 from ..methods.pqn import PQN
 from ..problem import Point, Problem
@@ -67,13 +68,22 @@ def at_prices(problem: Problem, X: Complex, prices: Real) -> Problem:
     return Priced(**vars(problem), a=prices, rho=rho, margin=0 * rho)
 
 
+def shape_for_ceilings(problem: Problem, X: Complex) -> Complex:
+    """Weaken X in the directions where it breaks a ceiling, and hardly elsewhere."""
+    if not (ceilings := problem.caps).any():
+        return X
+    point = problem.at(X)
+    excess = np.expm1(np.maximum(-problem.slack(point), 0)) * ceilings
+    cost = charge(problem, point._replace(cost=None), excess).cost
+    return root(eye(X.shape[2]) + inner(X, X) * cost, -0.5) @ X
+
+
 def tighten(problem: Problem, X: Complex, slack: Real) -> Complex:
     """Scale X up or down to its nearest ceiling. The least power goes down to its nearest floor.
 
     More power improves every floor and the objective, and by at most the same factor.
     """
-    ceilings = np.array([limit.ceiling for limit in problem.limits for _ in limit.names])
-    if not ceilings.any():
+    if not (ceilings := problem.caps).any():
         return X
     change = slack[:, ceilings].min(axis=1)
     if problem.least_power:
@@ -82,64 +92,88 @@ def tighten(problem: Problem, X: Complex, slack: Real) -> Complex:
     return X * np.exp(change / 2 - 1e-10)[:, None, None, None]  # rounding must not break it
 
 
-class State(NamedTuple):
-    X: Complex  # the best beams that meet the limits or, if there were none, the last
-    objective: Real
-    done: np.ndarray
-    converged: np.ndarray
-    iterations: np.ndarray
-    prices: Real  # that go with X
-    met: np.ndarray  # whether X meets the limits
-    last: Complex  # where the last climb ended
+def from_below(problem: Problem, X: Complex) -> Complex:
+    """Turn X down, unless it meets the floors, to what they would need without interference.
+
+    From above, the way to the least power is a narrow valley in which more power hardly helps.
+    """
+    floors, power = ~problem.caps, inner(X, X)[:, 0, 0]
+    slack, most = problem.slack(problem.at(X))[:, floors], alone(problem)[:, floors]
+    need = np.where(most < np.inf, 1 / (most * power + TINY), np.exp(-slack)).sum(axis=1)
+    return X * np.sqrt(np.where(slack.min(axis=1) < 0, need.clip(max=1), 1))[:, None, None, None]
+
+
+class Estimate(NamedTuple):
+    """What one round hands to the next."""
+
+    X: Complex  # where the last climb ended
     a: Real
     stiffness: Real  # each ρ over its price
     error: Real  # how far each slack was from where its price wants it
     scale: Real
+
+
+class State(NamedTuple):
+    X: Complex  # the best beams that meet the limits or, if there were none, the last
+    objective: Real
+    prices: Real  # that go with X
+    met: np.ndarray  # whether X meets the limits
+    estimate: Estimate
+    done: np.ndarray
+    converged: np.ndarray
+    iterations: np.ndarray
     rounds: int
 
 
 @dataclass(frozen=True)
 class Multipliers(Method):
-    """A step is a round. Done when the limits are met, and their slack is worth under 300·`tol`."""
+    """Algorithm 14.1, with a ρ for each limit. A step is a round.
+
+    Done when the limits are met, and their slack is worth less than 300·`tol` of the objective.
+    """
 
     def start(self, problem: Problem, X: Complex) -> State:
+        scale, X = problem.at(X).scale, shape_for_ceilings(problem, X)
         X = tighten(problem, X, problem.slack(problem.at(X)))
-        point, hopeless = problem.at(X), alone(problem).min(axis=1) < 1
-        a, steps = np.zeros((len(X), len(problem.names))), np.zeros(len(X), int)
-        rest = problem.met(point), X, a, a + 1, a + 1, point.scale, 0
-        return State(X, point.objective, hopeless, steps > 0, steps, a, *rest)
+        X = from_below(problem, X) if problem.least_power else X
+        point, zeros = problem.at(X), np.zeros((len(X), len(problem.names)))
+        best = X, point.objective, zeros, problem.met(point)
+        estimate = Estimate(X, zeros, zeros + 1, zeros + 1, np.maximum(scale, point.scale))
+        hopeless, steps = alone(problem).min(axis=1) < 1, np.zeros(len(X), int)
+        return State(*best, estimate, hopeless, steps > 0, steps, 0)
 
     def step(self, problem: Problem, state: State) -> State:
-        size = np.where(state.scale > 0, state.scale, 1)
-        unit, worth = size + state.a.sum(axis=1), np.clip(100 * self.tol, 1e-10, 1e-2)
-        margin = (worth * size / unit)[:, None]
-        # A cheap limit gets a soft penalty. A stiff one would make a narrow, curved valley of it.
-        rho = state.stiffness * (state.a + max(1e-3, 3.0**-state.rounds) * unit[:, None])
-        priced = Priced(**vars(problem), a=state.a, rho=rho, margin=margin)
+        # Choose the penalties. A cheap limit gets a soft one, or it would make a narrow valley.
+        last, a, stiffness, error, scale = state.estimate
+        scale, loss = np.where(scale > 0, scale, 1), np.clip(100 * self.tol, 1e-10, 1e-2)
+        total = scale + a.sum(axis=1)  # the size of the Lagrangian's terms
+        margin = (loss * scale / total)[:, None]  # it costs the share `loss` of the objective
+        rho = stiffness * (a + max(1e-3, 3.0**-state.rounds) * total[:, None])
+        priced = Priced(**vars(problem), a=a, rho=rho, margin=margin)
 
-        # Climb only as finely as the prices are known, and then move them.
-        aim = 0.1 * np.maximum(state.error, margin).max(axis=1)
-        tol = np.minimum(rho.min(axis=1) / unit * aim**2, 1e-4)
-        run = climb(PQN(tol, min(self.max_iterations, ROUND_STEPS)), priced, state.last)
+        # Climb until the slacks are known to a tenth of their last error, and move the prices.
+        precision = 0.1 * np.maximum(error, margin).max(axis=1)
+        tol = np.minimum(rho.min(axis=1) / total * precision**2, 1e-4)
+        run = climb(PQN(tol, min(self.max_iterations, ROUND_STEPS)), priced, last)
         slack = problem.slack(point := problem.at(run.X))
         rise = priced.rise(slack)
-        a, error = state.a + rise, np.abs(rise / rho)
-        slow = (error > np.maximum(state.error / 2, margin)) & (state.stiffness < 1e8)
-        stiffness = state.stiffness * np.where(slow | (state.stiffness < STIFFEST), 3, 1)
+        a, missed = a + rise, np.abs(rise / rho)
+        slow = (missed > np.maximum(error / 2, margin)) & (stiffness < 1e8)
+        stiffness = stiffness * np.where(slow | (stiffness < STIFFEST), 3, 1)
+        estimate = Estimate(run.X, a, stiffness, missed, point.scale)
 
         # Keep the best beams so far, and stop if they are good enough or none can exist.
         if (X := tighten(problem, run.X, slack)) is not run.X:
             slack = problem.slack(point := problem.at(X))
         met = problem.met(point)
         converged = met & run.converged & (tol <= max(self.tol, 1e-14))
-        converged &= np.vecdot(a, slack) <= 3 * worth * size
+        converged &= np.vecdot(a, slack) <= 3 * loss * scale
         wins = ~state.met | met & (point.objective > state.objective)
         X, objective = keep(wins, X, state.X), keep(wins, point.objective, state.objective)
         prices, met = keep(wins | converged, a, state.prices), met | state.met
         iterations, rounds = state.iterations + run.iterations, state.rounds + 1
         done = converged | (iterations >= self.max_iterations) | (rounds == ROUNDS)
-        done |= a.sum(axis=1) > MAX_PRICE * size
-        if (doubt := ~met & (unit > 10 * size)).any():
+        done |= a.sum(axis=1) > MAX_PRICE * scale
+        if (doubt := ~met & (total > 10 * scale)).any():
             done[doubt] |= contradict(problem.take(doubt), X[doubt], a[doubt])
-        rest = met, run.X, a, stiffness, error, point.scale, rounds
-        return State(X, objective, done, converged, iterations, prices, *rest)
+        return State(X, objective, prices, met, estimate, done, converged, iterations, rounds)

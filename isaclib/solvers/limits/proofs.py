@@ -1,4 +1,4 @@
-"""What the prices prove: a floor under the CRB or the power, or that no beams meet the limits.
+"""What the prices prove: a bound on the CRB or the power, or that no beams meet the limits.
 
 Each limit is linear in the matrices xⱼxⱼᴴ, or has a tangent that is. Weighed by their prices, the
 limits add up to one inequality Σⱼ xⱼᴴMⱼxⱼ ≥ level, and one eigenvalue bounds its left side. That
@@ -35,7 +35,7 @@ def _combine(
     return level, largest * (1 + ROUNDING) + 1e-15 * np.abs(values).max(axis=1)
 
 
-def floor(problem: Problem, X: Complex, prices: Real) -> Real:
+def lower_bound(problem: Problem, X: Complex, prices: Real) -> Real:
     """A number under tr F⁻¹, or under the least ‖X‖², for all beams that meet the limits."""
     point, sensing = problem.at(X), problem.sensing
     # The trace is at least its tangent 2 tr F⁻¹ - tr(ΦF̃), which adds to the cuts in the same way.
@@ -50,8 +50,11 @@ def floor(problem: Problem, X: Complex, prices: Real) -> Real:
 
 
 def contradict(problem: Problem, X: Complex, prices: Real) -> np.ndarray:
-    """Whether the prices prove that no beams meet the limits: they put a floor above 0 under 0."""
-    return floor(replace(problem.without_crb(), least_power=False), X, prices) > 0
+    """Whether the prices prove that no beams meet the limits.
+
+    Take a goal that is 0 for all beams. If its lower bound is positive, there are no such beams.
+    """
+    return lower_bound(replace(problem.without_crb(), least_power=False), X, prices) > 0
 
 
 def alone(problem: Problem) -> Real:

@@ -10,16 +10,11 @@ from ..loop import Run, climb
 from ..problem import Problem
 from ..search.starts import first_start
 from .asked import BUILT_IN
-from .kinds import Rate
+from .kinds import sinr_limit
 from .multipliers import Multipliers
-from .proofs import alone, contradict, floor, uplink_beams
+from .proofs import alone, contradict, lower_bound, uplink_beams
 
 OPTIMAL = 1e-3  # a CRB or a power this near to its floor counts as converged
-
-
-def floors(problem: Problem) -> Rate | None:
-    """The floors on SINR, if there are any."""
-    return next((limit for limit in problem.limits if isinstance(limit, Rate)), None)
 
 
 def safe_beams(problem: Problem) -> tuple[Complex, float]:
@@ -27,7 +22,7 @@ def safe_beams(problem: Problem) -> tuple[Complex, float]:
 
     They are zero if there are no floors, if no power suffices, or if there are several bands.
     """
-    X, rate = np.zeros((*problem.H.shape[:3], problem.streams), complex), floors(problem)
+    X, rate = np.zeros((*problem.H.shape[:3], problem.streams), complex), sinr_limit(problem)
     if rate is None or X.shape[1] > 1 or not (asks := rate.floor[0] > 1e-100).any():
         return X, 0.0
     users = rate.users[asks]
@@ -79,9 +74,9 @@ def near_floor(problem: Problem, run: Run) -> np.ndarray:
 
 def certify(problem: Problem, run: Run) -> Run:
     """Give the run a floor from its own prices or, where those fall short, from better ones."""
-    run = run._replace(floor=floor(problem, run.X, run.prices))
+    run = run._replace(floor=lower_bound(problem, run.X, run.prices))
     if (loose := problem.met(problem.at(run.X)) & ~near_floor(problem, run)).any():
-        run.floor[loose] = np.maximum(run.floor[loose], floor(*widened(problem.take(loose))))
+        run.floor[loose] = np.maximum(run.floor[loose], lower_bound(*widened(problem.take(loose))))
     return run
 
 
@@ -108,12 +103,12 @@ def refusal(problem: Problem, run: Run, proved: bool, power: float, where: str, 
             f"{weakest} cannot be met{where}: it is proved out of reach, as all the power gives at "
             f"most {ratios.min():.4g} times it. Ask for less or raise the power"
         )
-    listed = _list(np.compress(_blame(problem, run), names))
-    if proved:
-        richer = not any(limit.ceiling for limit in problem.limits) or BUILT_IN[0] in listed
-        return (
-            f"{listed} cannot be met{where}: that is proved out of reach, by the prices. "
-            f"Ask for less{' or raise the power' * (richer or BUILT_IN[1] in listed)}"
+    blame = _blame(problem, run) & (np.array(names) != BUILT_IN[0])
+    listed = _list(np.compress(blame, names))
+    if proved:  # more power is no cure against a ceiling of the user's
+        own = blame & problem.caps & (np.array(names) != BUILT_IN[1])
+        return f"{listed} cannot be met{where}: that is proved out of reach, by the prices. " + (
+            "Relax one of them" if own.any() else "Ask for less or raise the power"
         )
     return f"no design was found that meets {listed}{where}, though one may exist. {cure}"
 

@@ -56,15 +56,15 @@ class Preconditioner(NamedTuple):
 
 
 def _power_and_sensing(problem: Problem, X: Complex, point: Point, mu: Real) -> Complex:
-    """(μI - Q)⁻¹, with the positive part of Q shrunk as far as needed to keep it definite."""
-    feasible, Q, identity = problem.feasible, point.Q, eye(X.shape[2])
+    """(μI - ζQ + cost)⁻¹, with the share ζ as near to 1 as keeps it safely definite."""
+    feasible, Q, identity = problem.feasible, point.reward, eye(X.shape[2])
     if point.cost is None:
         inverse = np.empty(X.shape[:2] + identity.shape, complex)
         inverse[:] = identity / mu
     else:
         spare = LEAST_PRICE * inner(X, point.cost @ X) / inner(X, X)
         rounding = 1e-14 * point.cost.trace(0, -2, -1).real[..., None, None]
-        inverse, Q = np.linalg.inv(point.cost + (mu + spare + rounding) * identity), Q + point.cost
+        inverse = np.linalg.inv(point.cost + (mu + spare + rounding) * identity)
         inverse = np.broadcast_to(inverse, Q.shape)
     if type(feasible) is Sphere:  # the usual case: only one corner differs from I/μ
         size, r = np.vecdot(Q, Q).real.sum(axis=-1)[..., None, None], feasible.r
@@ -86,14 +86,14 @@ def precondition(problem: Problem, X: Complex, point: Point, mu: Real) -> Precon
     if per_antenna := isinstance(feasible, Antennas):
         mu = np.maximum(mu, LEAST_PRICE * mu.mean(axis=2, keepdims=True))
     inverse = _power_and_sensing(problem, X, point, mu)
-    G = problem.H * np.sqrt(point.weight * point.beta)[..., None, :]
+    G = problem.H * np.sqrt(np.abs(point.weight) * point.beta)[..., None, :]
     AG = inverse @ G
-    C = regularised_inverse(G.conj().mT @ AG)
-    P, xi = AG @ C, point.xi
+    core = regularised_inverse(G.conj().mT @ AG)
+    shaped, xi = AG @ core, point.xi
     kept = np.maximum(xi - 1, 0) / (xi * (xi + 1) + TINY)  # γ/β
-    own, size = np.zeros(X.shape, complex), kept / (1 - kept) + np.abs(C.diagonal(0, -2, -1))
-    own[..., : G.shape[-1]] = P * size[..., None, :] ** -0.5
-    model = Preconditioner(inverse - P @ AG.conj().mT, own)
+    own, size = np.zeros(X.shape, complex), kept / (1 - kept) + np.abs(core.diagonal(0, -2, -1))
+    own[..., : G.shape[-1]] = shaped * size[..., None, :] ** -0.5
+    model = Preconditioner(inverse - shaped @ AG.conj().mT, own)
 
     if per_antenna:
         sent, mixed = feasible.sent(X), X.conj() * own
@@ -101,10 +101,9 @@ def precondition(problem: Problem, X: Complex, point: Point, mu: Real) -> Precon
         schur += eye(X.shape[2]) * (np.abs(X[..., -1:]) ** 2 + 1e-12 / X.shape[2]) / mu
         model = model._replace(mu=mu, X=X, rows=np.linalg.inv(schur.sum(axis=1, keepdims=True)))
 
-    # Along its own gradient QX, a CRB of the size c curves by 4 (QX)(QX)ᵀ/c more.
-    Q = point.Q if point.cost is None else point.Q + point.cost
-    pull = feasible.add(np.zeros(X.shape, complex), Q @ point.Y)
-    pull *= 2 * (np.abs(inner(X, pull)) + TINY) ** -0.5
+    # Along w = QX, a CRB of the size τ = ⟨X, QX⟩ adds the curvature 4wwᵀ/τ.
+    pull = feasible.add(np.zeros(X.shape, complex), point.reward @ point.Y)
+    pull *= np.sqrt(4 / (np.abs(inner(X, pull)) + TINY))
     w = np.concatenate([pull[None], *directions]) if directions else pull[None]
     w -= feasible.dot(X, w) * X
     w, image = flat(w).swapaxes(0, 1), flat(model.apply(w)).swapaxes(0, 1)
@@ -112,4 +111,5 @@ def precondition(problem: Problem, X: Complex, point: Point, mu: Real) -> Precon
     if directions:  # make them independent of one another
         values, U = np.linalg.eigh(gram)
         gram, image = values[..., None], U.mT @ image
+    # Sherman and Morrison's formula. Its 1 is `bands`, since `inner` is a mean and `gram` a sum.
     return model._replace(shared=image * (bands + np.abs(gram)) ** -0.5)

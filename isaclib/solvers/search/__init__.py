@@ -11,18 +11,20 @@ import numpy as np
 from ..._types import Complex, Real
 from ...channels import rayleigh
 from ..feasible import project
-from ..limits.kinds import Rate
+from ..limits.kinds import sinr_limit
 from ..limits.multipliers import at_prices
 from ..loop import Method, Run, climb, take
 from ..problem import Problem
 from .sets import best_sets
 from .starts import NOISE, blend, generic
 
-WIDTHS = (4, 64)  # the fewest and the most sets of each size that are kept: more, the more users
+# The bands choose their users separately, so that many of them average out any luck. These counts
+# are therefore divided by the number of bands.
+WIDTHS = (12, 64)  # the fewest and the most sets of each size that are kept: more, the more users
 SETS = 16  # whose starts are ranked
 LIGHTINGS = 12  # ways of lighting the targets whose starts are ranked
-CLIMBS = (5, 2)  # how many of each are climbed from
-ROUGH = 1e-4  # the tolerance of those climbs; only the winner's is finished
+CLIMBS = (6, 2)  # how many of each are climbed from
+ROUGH = 1e-4  # the share of the objective that those climbs may leave; the winner's is finished
 CHUNK_ENTRIES = 2**16  # in the starts that are ranked at once
 
 
@@ -42,9 +44,8 @@ def improve(method: Method, problem: Problem, best: Run, draws: np.ndarray, X: C
 
 def _with_floors(problem: Problem, sets: np.ndarray) -> np.ndarray:
     """Add the users who have a floor. With several bands they may still keep to some."""
-    for limit in problem.limits:
-        if isinstance(limit, Rate) and sets.shape[1] == 1:
-            sets[..., limit.users] |= limit.floor[:, None, None] > 1e-100
+    if (rate := sinr_limit(problem)) and sets.shape[1] == 1:
+        sets[..., rate.users] |= rate.floor[:, None, None] > 1e-100
     return sets
 
 
@@ -56,7 +57,7 @@ def random_start(problem: Problem, weight: Real, rng: np.random.Generator) -> Co
     n, users = problem.H.shape[2:]
     change = np.exp(rng.normal(0, 0.2, size=(users,)))
     change[rng.integers(users)] *= rng.integers(2)  # half of the time, one user is left out
-    sets = _with_floors(problem, best_sets(problem.H, weight * change, WIDTHS[0], 1))
+    sets = _with_floors(problem, best_sets(problem.H, weight * change, 4, 1))
     noise = 10 * NOISE * project(rayleigh(n, problem.streams, 1, rng))
     lighting = rayleigh(problem.sensing.steering.shape[1], problem.streams, 1, rng) ** 3
     return blend(problem, sets[:, :, 0].astype(float), noise, lighting)
@@ -92,11 +93,14 @@ def _highest(problem: Problem, sets: np.ndarray, lightings: Complex, count: int)
 def other_users(problem: Problem, X: Complex) -> Complex:
     """Starts that serve the best sets of users, with the targets lit on purpose or not."""
     users, targets = problem.H.shape[-1], problem.sensing.steering.shape[1]
-    width = int(np.clip(users**2 // 16 // X.shape[1], *WIDTHS))
-    sets = _with_floors(problem, best_sets(problem.H, problem.at(X).weight, width, SETS))
+    bands, weight = X.shape[1], problem.at(X).weight
+    width = max(int(np.clip(users**2 // 16, *WIDTHS)) // bands, 4)
+    sets = _with_floors(problem, best_sets(problem.H, weight, width, max(SETS // bands, 1)))
     lit_or_not = np.repeat([1.0, 0.0], sets.shape[2])[:, None, None]
     lightings = lit_or_not * np.ones((targets, problem.streams))
-    return _highest(problem, np.concatenate([sets, sets], axis=2), lightings, CLIMBS[0])
+    return _highest(
+        problem, np.concatenate([sets, sets], axis=2), lightings, max(CLIMBS[0] // bands, 1)
+    )
 
 
 def other_lighting(problem: Problem, X: Complex) -> Complex:
@@ -113,9 +117,11 @@ def other_lighting(problem: Problem, X: Complex) -> Complex:
 
 def search(method: Method, problem: Problem, best: Run, doubtful: np.ndarray) -> Run:
     """On the `doubtful` draws, climb roughly from several starts, and finish from the best."""
-    draws = np.flatnonzero(doubtful)
-    here, rough = problem.take(draws), replace(method, tol=max(method.tol, ROUGH), history=False)
-    for propose in (other_users, other_lighting):
+    draws, tol = np.flatnonzero(doubtful), ROUGH / 100 if problem.limits else ROUGH
+    here, rough = problem.take(draws), replace(method, tol=max(method.tol, tol), history=False)
+    for propose in (
+        (other_users, other_lighting) if best.X.shape[1] <= CLIMBS[1] else (other_users,)
+    ):
         old = take(best, draws)
         X = propose(at_prices(here, old.X, old.prices), old.X)
         many = here.take(np.arange(len(draws)).repeat(X.shape[1]))

@@ -1,6 +1,6 @@
 """Whom to serve (Chapter 10): whether the question arises, and the most promising sets of users.
 
-With C = (I + GᴴG)⁻¹, a linear receiver on the uplink gives column k of G the rate -log Cₖₖ, and by
+With Ω = (I + GᴴG)⁻¹, a linear receiver on the uplink gives column k of G the rate -log Ωₖₖ, and by
 duality beams can give the same rates on the downlink. So an inverse predicts what a climb finds.
 """
 
@@ -21,23 +21,24 @@ LOSS = 0.5  # or if the others cost a user this share of its rate
 def risky(problem: Problem, point: Point) -> np.ndarray:
     """Whether some user is worth nearly as much gone as served, on most bands of each draw.
 
-    The rate of column j rises by -log(1 - |Cⱼₖ|²/CⱼⱼCₖₖ) when column k leaves. Each target is one
-    more column, a strong one, and a neper of its gain is worth its share of tr F⁻¹. In a crowd no
-    one user may matter that much, so what user k loses to all the others is weighed too.
+    The rate of column j rises by -log(1 - |Ωⱼₖ|²/ΩⱼⱼΩₖₖ) when column k leaves. Each target is one
+    more column, a strong one, and the logarithm of its gain is worth its share of tr F⁻¹. In a
+    crowd no one user may matter that much, so what user k loses to all the others is weighed too.
     """
     a, users = problem.sensing.steering, problem.H.shape[-1]
     targets, lit = a.shape[1], np.zeros((point.Y.shape[2], a.shape[1]), complex)
     G = np.zeros((*problem.H.shape[:-1], users + targets), complex)
     G[..., :users], lit[: len(a)] = problem.H * users**-0.5, 10 * a
     problem.feasible.add(G[..., users:], lit)
-    C = np.abs(regularised_inverse(gram := G.conj().mT @ G))
-    loss = point.weight * np.log((C * (1 + gram.real)).diagonal(0, 2, 3)[..., :users] + TINY)
-    root = C.diagonal(0, 2, 3) ** -0.5
-    overlap = (C * root[..., None, :] * root[..., None]) ** 2 * (1 - eye(users + targets))
+    Omega = np.abs(regularised_inverse(gram := G.conj().mT @ G))
+    loss = point.weight * np.log((Omega * (1 + gram.real)).diagonal(0, 2, 3)[..., :users] + TINY)
+    root = Omega.diagonal(0, 2, 3) ** -0.5
+    overlap = (Omega * root[..., None, :] * root[..., None]) ** 2 * (1 - eye(users + targets))
     rise = -np.log1p(-np.minimum(overlap[..., :users, :], 1 - 1e-15))
-    Q = point.Q if point.cost is None else point.Q + point.cost
     gain = np.vecdot(rise[..., :users], point.weight[..., None, :])
-    gain += rise[..., users:].sum(axis=-1) * inner(point.Y, Q @ point.Y)[..., 0] / targets
+    gain += (
+        rise[..., users:].sum(axis=-1) * inner(point.Y, point.reward @ point.Y)[..., 0] / targets
+    )
     # Users who barely meet cannot compete, even if they are not served.
     worth = np.maximum(point.weight * np.log1p(point.xi), 2e-3 * point.scale[:, None, None])
     return ((gain > GAIN * worth) | (loss > LOSS * worth)).any(axis=-1).sum(axis=1) > G.shape[1] / 2
@@ -58,11 +59,11 @@ def best_sets(H: Complex, weight: Real, width: int, count: int) -> np.ndarray:
     for size in range(1, min(users, n) + 1):
         # Border each set's inverse with each further user j, by the formula for a block inverse.
         cross = gram[rows[..., None], members] / size
-        C = regularised_inverse(np.take_along_axis(cross, members[:, :, None], axis=3))
-        v = C @ cross
+        Omega = regularised_inverse(np.take_along_axis(cross, members[:, :, None], axis=3))
+        v = Omega @ cross
         schur = 1 + gram.diagonal(0, 1, 2).real[:, None] / size - np.vecdot(cross.mT, v.mT).real
         schur = np.maximum(schur, 1)
-        diagonal = np.abs(C.diagonal(0, 2, 3))[..., None] + np.abs(v) ** 2 / schur[:, :, None]
+        diagonal = np.abs(Omega.diagonal(0, 2, 3))[..., None] + np.abs(v) ** 2 / schur[:, :, None]
         others = weight[rows[..., None], members][:, :, None] @ np.log(diagonal + TINY)
         score = np.where(masks, -np.inf, weight[:, None] * np.log(schur) - others[:, :, 0])
         # A set is reached from several parents. Its copies have one label, and sort side by side.
