@@ -87,7 +87,8 @@ def _place(cell: Cell, writers: dict[str, int], nodes: list[Node]) -> Node:
 
     def read(names: Iterable[str]) -> set[str]:
         """Read these names, and return the globals that the functions among them read."""
-        waiting, later = list(names), set()
+        waiting = list(names)
+        later: set[str] = set()
         while waiting:
             name = waiting.pop()
             if name in node.outputs:

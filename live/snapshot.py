@@ -7,7 +7,7 @@ import dataclasses
 import functools
 import sys
 from collections import deque
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, MutableMapping
 from types import CellType, FunctionType, MappingProxyType, MethodType, ModuleType
 from typing import Any
 
@@ -74,7 +74,7 @@ class Snapshot:
             self._track(
                 part,
                 lambda: _identical([*part, *part.values()], [*pairs, *pairs.values()]),
-                lambda: [part.__setitem__(*pair) for pair in pairs.items()],
+                lambda: MutableMapping.update(part, pairs),  # a Counter's own would add
             )
             return pairs.values()
         if isinstance(part, tuple | frozenset):

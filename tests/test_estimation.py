@@ -9,7 +9,6 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 from scipy.optimize import least_squares, linear_sum_assignment
-from scipy.spatial.transform import Rotation
 from scipy.special import fdtri
 
 import isaclib as isac
@@ -322,7 +321,9 @@ def turned(array, tilt=0, pan=0, warp=0.0, kind=float):
     points = array.coordinates + [warp, 0, 0] * np.random.default_rng(0).normal(
         size=(array.size, 1)
     )
-    points = Rotation.from_euler("yz", [tilt, pan], degrees=True).apply(points)
+    for (i, j), angle in (((2, 0), tilt), ((0, 1), pan)):
+        plane = (points[:, i] + 1j * points[:, j]) * np.exp(1j * np.radians(angle))
+        points[:, i], points[:, j] = plane.real, plane.imag
     return isac.array_at(points.astype(kind))
 
 

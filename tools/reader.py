@@ -53,7 +53,8 @@ def button(cell: Locator, name: str) -> Locator:
 
 def finished(cell: Locator) -> str:
     """Wait until no cell is running, and return the output of this cell's run."""
-    cell.page.wait_for_function("!document.querySelector('.live-is-busy')", timeout=PATIENCE)
+    idle = "!document.querySelector('.live-is-busy')"
+    cell.page.wait_for_function(idle, polling=20, timeout=PATIENCE)
     return "".join(cell.locator(".live-output").all_inner_texts()).strip()
 
 

@@ -18,6 +18,8 @@ PYTEST = ["pytest", "_pytest", "py", "pluggy", "iniconfig", "packaging", "pygmen
 # These files are about the checkout or a package that the page lacks, or they are not quick.
 LEFT_OUT = ["book", "test_packaging.py", "test_benchmarks.py", "test_reproduction.py"]
 LEFT_OUT += ["test_explorers.py", "test_sdr.py"]
+# These compare with pickles from a desktop, which hold its 64-bit integers and its NumPy's names.
+DESKTOP = "test_released_pickles_load_and_work or test_the_pickled_rows_of_an_earlier_release"
 
 
 def test_the_library_s_quick_tests_pass_under_pyodide(has_node, tmp_path):
@@ -32,10 +34,11 @@ def test_the_library_s_quick_tests_pass_under_pyodide(has_node, tmp_path):
     command = ["node", script, runtime.ROOT, runtime.numpy_wheel(), tmp_path]
     command += ["-p", "numpy_alone", "-p", "no:cacheprovider", "-p", "no:faulthandler"]
     command += ["-o", "addopts=", "--capture=sys", "--doctest-modules", "-q", "--tb=short"]
+    command += ["-k", f"not ({DESKTOP})"]
     command += ["isaclib", "tests", *(f"--ignore=tests/{name}" for name in LEFT_OUT)]
     run = subprocess.run(command, capture_output=True, text=True)
     assert run.returncode == 0, run.stdout[-8000:] + run.stderr[-2000:]
-    assert int(re.search(r"(\d+) passed", run.stdout)[1]) >= 400
+    assert int(re.search(r"(\d+) passed", run.stdout)[1]) >= 600
 
 
 def test_a_wheel_with_another_hash_is_refused(has_node, tmp_path, monkeypatch):

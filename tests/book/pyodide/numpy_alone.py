@@ -10,8 +10,9 @@ from types import ModuleType
 import numpy as np
 import pytest
 
-ABSENT = {"scipy", "cvxpy", "scs", "pandas", "h5py", "matplotlib", "tqdm", "threadpoolctl", "dask"}
-NO_PROCESSES = ("does not support processes", "can't start new thread", "_multiprocessing")
+ABSENT = {"scipy", "cvxpy", "scs", "pandas", "h5py", "matplotlib", "tqdm", "threadpoolctl"}
+ABSENT |= {"dask", "distributed", "pymanopt"}
+NO_SYSTEM = ("not support processes", "can't start new thread", "multiprocessing", "'geteuid'")
 
 
 class Absent(ModuleType):
@@ -25,7 +26,7 @@ class Absent(ModuleType):
         return Absent(f"{self.__name__}.{name}")
 
     def __call__(self, *arguments, **options):
-        pytest.skip(f"needs {self.__name__.partition('.')[0]}")
+        pytest.skip(f"needs {self.__name__.partition('.')[0]}", allow_module_level=True)
 
 
 class Finder:
@@ -49,6 +50,6 @@ def pytest_runtest_call():
     try:
         return (yield)
     except Exception as error:
-        if any(words in str(error) for words in NO_PROCESSES):
-            pytest.skip("needs threads or processes")
+        if any(words in str(error) for words in NO_SYSTEM):
+            pytest.skip("needs threads, processes or users")
         raise
