@@ -9,6 +9,7 @@ import pandas as pd
 from . import scene
 from .hard import hard_cases, search_race
 from .limits import limits_race
+from .ofdm import ofdm_growth, ofdm_race
 from .race import ALL_SOLVERS, GAP, Case, headline, race, search_cost
 from .scaling import growth, sweep_cost
 
@@ -59,6 +60,9 @@ def main() -> None:
         print(pd.concat(tables).to_string(float_format="{:.2g}".format), flush=True)
         print("\nLimits, 200 draws at once, against the rival named\n")
         print(limits_race().to_string(float_format="{:.3g}".format), flush=True)
+        print("\nOFDM, 3,276 subcarriers and 14 symbols: the default against SciPy's L-BFGS\n")
+        print(ofdm_race().to_string(float_format="{:.3g}".format))
+        print(ofdm_growth().to_string(float_format="{:.3g}".format), flush=True)
         print("\nFactor in time for ten times the size\n")
         print(growth().to_string(float_format="{:.1f}".format))
         seconds, peak = sweep_cost(100_000)

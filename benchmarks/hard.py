@@ -28,6 +28,7 @@ def hard_cases(draws: int) -> dict[str, tuple[isac.Scenario, np.ndarray]]:
             isac.line_of_sight(16, 8, draws, 2, azimuth=0.0, spread=1.0),
         ),
         "16 users": (quiet, isac.rayleigh(16, 16, draws, 2)),
+        "40 users": (replace(running, power=100.0, snapshots=64), isac.rayleigh(16, 40, draws, 2)),
     }
 
 

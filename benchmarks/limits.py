@@ -1,7 +1,9 @@
 """Designs under limits: the prices against the relaxation, and against SciPy's SLSQP."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from functools import lru_cache
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -12,6 +14,7 @@ import isaclib as isac
 from isaclib.solvers.problem import reduce
 from isaclib.solvers.search.starts import first_start
 
+from .programs import Program
 from .race import timed
 
 RUNNING, LOUD = isac.Scenario.paper(unit_norm=True), isac.Scenario.paper()
@@ -38,6 +41,28 @@ def against_sdr(users: int, floor: float, draws: int = 200, few: int = 10) -> di
         lambda: isac.minimize_crb(RUNNING, H, floor).crb_trace,
         lambda: isac.minimize_crb(RUNNING, H[:few], floor, method="sdr").crb_trace,
     )
+
+
+def against_program(goal: str, users: int, floor: float, draws: int = 200, few: int = 3) -> dict:
+    """The least "power", or the least "crb" of four stations, against the faster convex solver."""
+    H, sheet = isac.rayleigh(16, users, draws, rng=0), dict[str, Any](min_sinr=floor)
+    if goal == "power":
+        scenario, sheet["accuracy"] = replace(LOUD, power=1e4), {"azimuth": np.radians(0.1)}
+    else:
+        groups = enumerate(np.split(np.eye(16), 4, axis=1), 1)
+        scenario, sheet["limits"] = LOUD, [isac.Radiated(B, at_most=m) for m, B in groups]
+
+    def ours() -> np.ndarray:
+        if goal == "power":
+            return isac.minimize_power(scenario, H, **sheet).power
+        return isac.minimize_crb(scenario, H, **sheet).crb_trace
+
+    rows = []
+    for solver in ("CLARABEL", "SCS"):
+        program = Program(scenario, goal, solver=solver, **sheet)
+        program(H[-1])  # compiles it
+        rows.append(_row(draws, ours, lambda p=program: np.array([p(h) for h in H[:few]])))
+    return min(rows, key=lambda row: (abs(row["worse by"]) > 1e-3, row["times faster"]))
 
 
 def slsqp(scenario: isac.Scenario, H: np.ndarray, degrees: float) -> float:
@@ -96,6 +121,10 @@ def limits_race() -> pd.DataFrame:
     rows = {
         "minimize_crb, K=4, floor 10: SDR": against_sdr(4, 10.0),
         "minimize_crb, K=12, floor 1: SDR": against_sdr(12, 1.0, few=2),
+        "four stations, K=4, floor 5: SDP": against_program("crb", 4, 5.0),
+        "four stations, K=12, floor 1: SDP": against_program("crb", 12, 1.0, few=1),
+        "minimize_power, K=4, floor 10: SDP": against_program("power", 4, 10.0, few=10),
+        "minimize_power, K=12, floor 2: SDP": against_program("power", 12, 2.0, few=2),
         "maximize_rate, K=4, 0.1°: SLSQP": against_slsqp(4, 0.1),
         "maximize_rate, K=12, 0.1°: SLSQP": against_slsqp(12, 0.1),
         "50 weights at once: a loop": curve(),

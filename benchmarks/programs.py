@@ -69,7 +69,7 @@ class Program:
             if self.accuracy:
                 constraints.append(crb[0, 0] <= (self.accuracy["azimuth"] * self.unit[0]) ** 2)
             if self.goal == "crb":
-                objective = cp.diag(crb) @ (self.unit.min() / self.unit) ** 2
+                objective = sum(crb[p, p] * (self.unit.min() / self.unit[p]) ** 2 for p in range(3))
         self.problem = cp.Problem(cp.Minimize(objective), constraints)
 
     def __call__(self, H: np.ndarray) -> float:

@@ -13,6 +13,7 @@ import pymanopt
 import scipy.optimize
 
 import isaclib as isac
+from isaclib.scenario import in_bands
 from isaclib.solvers.problem import reduce
 from isaclib.solvers.search.starts import first_start
 
@@ -42,11 +43,19 @@ class Cost:
     """-f(x/‖x‖) and its gradient for a real vector x, scaled to order one."""
 
     def __init__(
-        self, scenario: isac.Scenario, H: np.ndarray, delta: float, referee: Referee
+        self,
+        scenario: isac.Scenario,
+        H: np.ndarray,
+        delta: float,
+        referee: Referee,
+        subspace: bool = True,
     ) -> None:
-        self.problem, _ = reduce(scenario, H[None, None], delta)
+        self.problem, _ = reduce(
+            scenario, in_bands(scenario, "H", H)[None], delta, subspace=subspace
+        )
+        self.radius = self.problem.H.shape[1] ** 0.5  # the beams' mean power over the bands is 1
         X = first_start(self.problem)
-        self.shape, self.start, self.referee = X.shape, X.view(float).ravel(), referee
+        self.shape, self.start, self.referee = X.shape, X.view(float).ravel() / self.radius, referee
         self.scale = 0.0
         self.last: tuple[bytes, float, np.ndarray] = b"", 0.0, self.start
 
@@ -54,12 +63,12 @@ class Cost:
         if (key := x.tobytes()) != self.last[0]:  # pymanopt asks for value and gradient apart
             norm = (x @ x) ** 0.5
             x = x / norm
-            X = x.view(complex).reshape(self.shape)
+            X = self.radius * x.view(complex).reshape(self.shape)
             point = self.problem.at(X)
             self.referee.see(point.objective[0])
             self.scale = self.scale or point.scale[0]
             gradient = self.problem.gradient(point).view(float).ravel()
-            slope = (gradient - (gradient @ x) * x) * (-2 / norm / self.scale)
+            slope = (gradient - (gradient @ x) * x) * (-2 / norm / self.radius / self.scale)
             self.last = key, -point.objective[0] / self.scale, slope
         return self.last[1:]
 

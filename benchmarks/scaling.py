@@ -3,8 +3,11 @@
 import multiprocessing
 import statistics
 import tracemalloc
+from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
+from functools import partial
 from pathlib import Path
+from typing import Any
 
 import pandas as pd
 from threadpoolctl import threadpool_limits
@@ -38,20 +41,22 @@ def growth() -> pd.Series:
     return pd.Series(factors)
 
 
-def _sweep(draws: int) -> tuple[float, float]:
-    def run() -> None:
-        isac.sweep(isac.Scenario.paper(unit_norm=True), {"delta": [0.01]}, draws=draws)
-
+def _measure(run: Callable[[], Any]) -> tuple[float, float]:
     seconds, _ = timed(run)
     status = Path("/proc/self/status")
     if status.exists():  # Linux: the peak of the whole process
         return seconds, int(status.read_text().split("VmHWM:")[1].split()[0]) * 1024
-    tracemalloc.start()  # elsewhere: the peak of what the sweep allocates
+    tracemalloc.start()  # elsewhere: the peak of what the call allocates
     run()
     return seconds, tracemalloc.get_traced_memory()[1]
 
 
-def sweep_cost(draws: int) -> tuple[float, float]:
-    """Seconds and peak bytes of a sweep, in a fresh process."""
+def cost(run: Callable[[], Any]) -> tuple[float, float]:
+    """Seconds and peak bytes of a call, in a fresh process."""
     with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
-        return pool.submit(_sweep, draws).result()
+        return pool.submit(_measure, run).result()
+
+
+def sweep_cost(draws: int) -> tuple[float, float]:
+    running = isac.Scenario.paper(unit_norm=True)
+    return cost(partial(isac.sweep, running, {"delta": [0.01]}, draws=draws))

@@ -3,7 +3,8 @@
 import pytest
 
 from benchmarks.hard import hard_cases, search_race
-from benchmarks.limits import against_sdr, against_slsqp, curve
+from benchmarks.limits import against_program, against_sdr, against_slsqp, curve
+from benchmarks.ofdm import against_scipy
 from benchmarks.race import SOLVERS, Case, headline, race
 
 
@@ -27,6 +28,16 @@ def test_the_papers_rule_stops_short_of_the_default(case):
 def test_the_rivals_under_limits_reach_the_same_designs():
     for row in (against_sdr(2, 10.0, 2, 2), against_slsqp(2, 0.1, 2, 2), curve(3)):
         assert abs(row["worse by"]) < 1e-4
+
+
+@pytest.mark.parametrize("goal", ["power", "crb"])
+def test_the_semidefinite_program_reaches_the_same_designs(goal):
+    assert abs(against_program(goal, 1, 5.0, 2, 1)["worse by"]) < 1e-3
+
+
+def test_scipy_reaches_the_same_design_on_several_bands():
+    row = against_scipy(6, 2, 3)
+    assert max(row["gap, subspace"], row["gap, full W"]) < 1e-4
 
 
 def test_the_search_closes_the_gap_of_one_climb():

@@ -228,6 +228,14 @@ def test_per_antenna_does_not_quote_a_power_that_is_too_little_as_enough():
     assert float(re.search(r"at least (\S+),", str(refusal.value))[1]) <= 240 / abs(h).sum() ** 2
 
 
+def test_over_its_budget_the_least_power_is_bounded_in_the_refusal():
+    sheet = {"min_sinr": 10, "degrees": 0.05}
+    with pytest.raises(ValueError, match="at least") as refusal:
+        isac.minimize_power(LOUD, H, **sheet)
+    bound = float(re.search(r"at least (\S+)\. ", str(refusal.value))[1])
+    assert 10 < bound <= isac.minimize_power(replace(LOUD, power=1e3), H, **sheet).power * 1.001
+
+
 def own(towards=TOWER, **arguments):
     return [isac.Radiated(towards, name="tower", **arguments)]
 
