@@ -15,11 +15,12 @@ from .scaling import cost
 
 CARRIER = isac.OFDM(3.5e9, 30e3, 3276, symbol_time=1e-3 / 28)
 DELTA = 1e-3
+BUDGET = 60  # seconds for SciPy
 GAP = 1e-6  # SciPy is stopped the moment that it is this near to the default
 
 
-def case(antennas: int, users: int, bands: int) -> tuple[isac.Scenario, np.ndarray]:
-    target = isac.Target(0.3, 2e-3, range=80.0, velocity=10.0)
+def case(antennas: int, users: int, bands: int, echo: float = 0.02) -> tuple[isac.Scenario, np.ndarray]:
+    target = isac.Target(0.3, echo, range=80.0, velocity=10.0)
     scenario = isac.Scenario(
         isac.ula(antennas),
         isac.ula(16),
@@ -32,14 +33,14 @@ def case(antennas: int, users: int, bands: int) -> tuple[isac.Scenario, np.ndarr
     return scenario, H
 
 
-def against_scipy(antennas: int, users: int, bands: int, budget: float = 60) -> dict[str, float]:
+def against_scipy(antennas: int, users: int, bands: int, echo: float = 0.02) -> dict[str, float]:
     """The default call, and SciPy from its start: on the full W, and in the library's subspace."""
-    scenario, H = case(antennas, users, bands)
+    scenario, H = case(antennas, users, bands, echo)
     with threadpool_limits(1):
         seconds, design = timed(lambda: isac.solve(scenario, H, DELTA), 3)
         scale, row = DELTA * design.sum_rate + design.crb_trace, {"default (s)": seconds}
         for name, subspace in (("full W", False), ("subspace", True)):
-            referee = Referee(design.objective - GAP * scale, budget)
+            referee = Referee(design.objective - GAP * scale, BUDGET)
             with suppress(Finished):
                 scipy_lbfgs(Cost(scenario, H, DELTA, referee, subspace))
             row[f"times faster, {name}"] = referee.seconds() / seconds
@@ -48,7 +49,9 @@ def against_scipy(antennas: int, users: int, bands: int, budget: float = 60) -> 
 
 
 def ofdm_race() -> pd.DataFrame:
-    rows = {f"Nt={n}, K={k}": against_scipy(n, k, 273) for n, k in ((16, 4), (16, 8), (64, 8))}
+    """A faint target draws most of the power to a few bands, which takes the default longest."""
+    sizes = [(16, 4, 0.02), (16, 8, 0.02), (64, 8, 0.02), (16, 4, 0.002)]
+    rows = {f"Nt={n}, K={k}, α={a}": against_scipy(n, k, 273, a) for n, k, a in sizes}
     return pd.DataFrame.from_dict(rows, "index")
 
 

@@ -19,7 +19,7 @@ class Radiated:
         A steering vector protects or lights a direction, and a channel is a listener. Columns of
         the identity are a station or a group of amplifiers. It has no axis of bands.
     at_most, at_least : float or array_like, optional
-        Linear, in the unit of `scenario.power` times |towards|². An array broadcasts against the
+        Linear, in the unit of `scenario.power` times ‖towards‖². An array broadcasts against the
         draws. Under a ceiling the best W may leave power unspent.
     name : str, optional
         What `design.prices` and errors call it. By default its place, as in "limits[0]".

@@ -92,15 +92,18 @@ def tighten(problem: Problem, X: Complex, slack: Real) -> Complex:
     return X * np.exp(change / 2 - 1e-10)[:, None, None, None]  # rounding must not break it
 
 
-def from_below(problem: Problem, X: Complex) -> Complex:
-    """Turn X down, unless it meets the floors, to what they would need without interference.
+def from_below(problem: Problem, X: Complex) -> tuple[Complex, Real]:
+    """A start for the least power, and first prices: each floor's share of what they all need.
 
-    From above, the way to the least power is a narrow valley in which more power hardly helps.
+    Unless X meets the floors, it is turned down to what they would need without interference. From
+    above, the way is a narrow valley in which more power hardly helps.
     """
-    floors, power = ~problem.caps, inner(X, X)[:, 0, 0]
-    slack, most = problem.slack(problem.at(X))[:, floors], alone(problem)[:, floors]
-    need = np.where(most < np.inf, 1 / (most * power + TINY), np.exp(-slack)).sum(axis=1)
-    return X * np.sqrt(np.where(slack.min(axis=1) < 0, need.clip(max=1), 1))[:, None, None, None]
+    slack, most = problem.slack(problem.at(X)), alone(problem)
+    needs = np.where(most < np.inf, 1 / (most * inner(X, X)[:, 0, 0] + TINY), np.exp(-slack))
+    needs *= ~problem.caps
+    total = needs.sum(axis=1, keepdims=True) + TINY
+    share = np.where(problem.met(problem.at(X)), 1, total[:, 0].clip(max=1))
+    return X * np.sqrt(share)[:, None, None, None], needs / total
 
 
 class Estimate(NamedTuple):
@@ -135,10 +138,11 @@ class Multipliers(Method):
     def start(self, problem: Problem, X: Complex) -> State:
         scale, X = problem.at(X).scale, shape_for_ceilings(problem, X)
         X = tighten(problem, X, problem.slack(problem.at(X)))
-        X = from_below(problem, X) if problem.least_power else X
-        point, zeros = problem.at(X), np.zeros((len(X), len(problem.names)))
+        zeros = np.zeros((len(X), len(problem.names)))
+        X, a = from_below(problem, X) if problem.least_power else (X, zeros)
+        point = problem.at(X)
         best = X, point.objective, zeros, problem.met(point)
-        estimate = Estimate(X, zeros, zeros + 1, zeros + 1, np.maximum(scale, point.scale))
+        estimate = Estimate(X, a, zeros + 1, zeros + 1, np.maximum(scale, point.scale))
         hopeless, steps = alone(problem).min(axis=1) < 1, np.zeros(len(X), int)
         return State(*best, estimate, hopeless, steps > 0, steps, 0)
 
@@ -148,12 +152,14 @@ class Multipliers(Method):
         scale, loss = np.where(scale > 0, scale, 1), np.clip(100 * self.tol, 1e-10, 1e-2)
         total = scale + a.sum(axis=1)  # the size of the Lagrangian's terms
         margin = (loss * scale / total)[:, None]  # it costs the share `loss` of the objective
-        rho = stiffness * (a + max(1e-3, 3.0**-state.rounds) * total[:, None])
+        # The floors share the first guess of a price. A ceiling may have to hold the power alone.
+        guess = total[:, None] / np.where(problem.caps, 1, np.sum(~problem.caps))
+        rho = stiffness * (a + max(1e-3, 3.0**-state.rounds) * guess)
         priced = Priced(**vars(problem), a=a, rho=rho, margin=margin)
 
-        # Climb until the slacks are known to a tenth of their last error, and move the prices.
-        precision = 0.1 * np.maximum(error, margin).max(axis=1)
-        tol = np.minimum(rho.min(axis=1) / total * precision**2, 1e-4)
+        # Climb until the slacks are known to a third of their last error, and move the prices.
+        precision = 0.3 * np.maximum(error, margin).max(axis=1)
+        tol = np.minimum(rho.min(axis=1) / total * precision**2, 1e-3)
         run = climb(PQN(tol, min(self.max_iterations, ROUND_STEPS)), priced, last)
         slack = problem.slack(point := problem.at(run.X))
         rise = priced.rise(slack)
