@@ -9,6 +9,7 @@ import json
 import linecache
 import os
 import sys
+import time
 import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, redirect_stderr, redirect_stdout
@@ -45,6 +46,8 @@ class Session:
         """Change this process for the page: figures and warnings are shown, and nothing is read."""
         os.environ["MPLBACKEND"] = "agg"
         self.gallery.install()
+        if not hasattr(time, "thread_time"):  # Pyodide has one thread, and no clock of CPU time
+            time.thread_time = time.perf_counter
         warnings.filterwarnings("ignore", "FigureCanvasAgg is non-interactive")  # from plt.show()
         warnings.formatwarning = lambda text, kind, *_, **__: f"{kind.__name__}: {text}\n"
 
