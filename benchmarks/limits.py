@@ -43,8 +43,10 @@ def against_sdr(users: int, floor: float, draws: int = 200, few: int = 10) -> di
     )
 
 
-def against_program(goal: str, users: int, floor: float, draws: int = 200, few: int = 3) -> dict:
-    """The least "power", or the least "crb" of four stations, against the faster convex solver."""
+def against_program(
+    goal: str, users: int, floor: float, solver: str, draws: int = 200, few: int = 3
+) -> dict:
+    """The least "power", or the least "crb" of four stations, against a semidefinite program."""
     H, sheet = isac.rayleigh(16, users, draws, rng=0), dict[str, Any](min_sinr=floor)
     if goal == "power":
         scenario, sheet["accuracy"] = replace(LOUD, power=1e4), {"azimuth": np.radians(0.1)}
@@ -57,12 +59,9 @@ def against_program(goal: str, users: int, floor: float, draws: int = 200, few: 
             return isac.minimize_power(scenario, H, **sheet).power
         return isac.minimize_crb(scenario, H, **sheet).crb_trace
 
-    rows = []
-    for solver in ("CLARABEL", "SCS"):
-        program = Program(scenario, goal, solver=solver, **sheet)
-        program(H[-1])  # compiles it
-        rows.append(_row(draws, ours, lambda p=program: np.array([p(h) for h in H[:few]])))
-    return min(rows, key=lambda row: (abs(row["worse by"]) > 1e-3, row["times faster"]))
+    program = Program(scenario, goal, solver=solver, **sheet)
+    program(H[-1])  # compiles it
+    return _row(draws, ours, lambda: np.array([program(h) for h in H[:few]]))
 
 
 def slsqp(scenario: isac.Scenario, H: np.ndarray, degrees: float) -> float:
@@ -121,10 +120,14 @@ def limits_race() -> pd.DataFrame:
     rows = {
         "minimize_crb, K=4, floor 10: SDR": against_sdr(4, 10.0),
         "minimize_crb, K=12, floor 1: SDR": against_sdr(12, 1.0, few=2),
-        "four stations, K=4, floor 5: SDP": against_program("crb", 4, 5.0),
-        "four stations, K=12, floor 1: SDP": against_program("crb", 12, 1.0, few=1),
-        "minimize_power, K=4, floor 10: SDP": against_program("power", 4, 10.0, few=10),
-        "minimize_power, K=12, floor 2: SDP": against_program("power", 12, 2.0, few=2),
+        **{
+            f"{name}, K={users}, floor {floor}: {solver}": against_program(
+                goal, users, floor, solver
+            )
+            for name, goal in (("four stations", "crb"), ("minimize_power", "power"))
+            for users, floor in ((4, 5), (12, 1))
+            for solver in ("CLARABEL", "SCS")
+        },
         "maximize_rate, K=4, 0.1°: SLSQP": against_slsqp(4, 0.1),
         "maximize_rate, K=12, 0.1°: SLSQP": against_slsqp(12, 0.1),
         "50 weights at once: a loop": curve(),

@@ -15,16 +15,19 @@ from .scaling import cost
 
 CARRIER = isac.OFDM(3.5e9, 30e3, 3276, symbol_time=1e-3 / 28)
 DELTA = 1e-3
+RIVALS = ("from MRT", "our start", "our subspace")  # the first two work on the full W
 BUDGET = 60  # seconds for SciPy
 GAP = 1e-6  # SciPy is stopped the moment that it is this near to the default
 
 
-def case(antennas: int, users: int, bands: int, echo: float = 0.02) -> tuple[isac.Scenario, np.ndarray]:
-    target = isac.Target(0.3, echo, range=80.0, velocity=10.0)
+def case(
+    antennas: int, users: int, bands: int, snr_db: float = 30, echo: float = 0.02
+) -> tuple[isac.Scenario, np.ndarray]:
     scenario = isac.Scenario(
         isac.ula(antennas),
         isac.ula(16),
-        [target],
+        [isac.Target(0.3, echo, range=80.0, velocity=10.0)],
+        comm_noise=10 / 10 ** (snr_db / 10),
         snapshots=14,
         crb_weights=[1e3, 1, 1e-3, 0, 0],
         ofdm=CARRIER,
@@ -33,25 +36,32 @@ def case(antennas: int, users: int, bands: int, echo: float = 0.02) -> tuple[isa
     return scenario, H
 
 
-def against_scipy(antennas: int, users: int, bands: int, echo: float = 0.02) -> dict[str, float]:
-    """The default call, and SciPy from its start: on the full W, and in the library's subspace."""
-    scenario, H = case(antennas, users, bands, echo)
+def against_scipy(scenario: isac.Scenario, H: np.ndarray) -> dict[str, float]:
+    """The default call against SciPy with the exact gradient, given more and more of our help."""
     with threadpool_limits(1):
         seconds, design = timed(lambda: isac.solve(scenario, H, DELTA), 3)
         scale, row = DELTA * design.sum_rate + design.crb_trace, {"default (s)": seconds}
-        for name, subspace in (("full W", False), ("subspace", True)):
+        for name in RIVALS:
             referee = Referee(design.objective - GAP * scale, BUDGET)
+            rival = Cost(scenario, H, DELTA, referee, subspace=name == "our subspace")
+            if name == "from MRT":
+                start = isac.mrt(rival.problem.H, 1.0) / rival.radius
+                rival.start = np.ascontiguousarray(start).view(float).ravel()
             with suppress(Finished):
-                scipy_lbfgs(Cost(scenario, H, DELTA, referee, subspace))
-            row[f"times faster, {name}"] = referee.seconds() / seconds
+                scipy_lbfgs(rival)
+            row[name] = referee.seconds() / seconds
             row[f"gap, {name}"] = (design.objective - referee.best) / scale
     return row
 
 
 def ofdm_race() -> pd.DataFrame:
-    """A faint target draws most of the power to a few bands, which takes the default longest."""
-    sizes = [(16, 4, 0.02), (16, 8, 0.02), (64, 8, 0.02), (16, 4, 0.002)]
-    rows = {f"Nt={n}, K={k}, α={a}": against_scipy(n, k, 273, a) for n, k, a in sizes}
+    """How many times longer SciPy takes. A faint target draws most of the power to a few bands."""
+    sizes = [(16, 4, 30, 0.02), (16, 8, 30, 0.02), (64, 8, 30, 0.02)]
+    sizes += [(16, 4, 10, 0.02), (16, 4, 30, 0.002), (16, 4, 10, 0.002)]
+    rows = {
+        f"Nt={n}, K={k}, {snr} dB, α={echo}": against_scipy(*case(n, k, 273, snr, echo))
+        for n, k, snr, echo in sizes
+    }
     return pd.DataFrame.from_dict(rows, "index")
 
 

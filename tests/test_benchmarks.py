@@ -4,7 +4,8 @@ import pytest
 
 from benchmarks.hard import hard_cases, search_race
 from benchmarks.limits import against_program, against_sdr, against_slsqp, curve
-from benchmarks.ofdm import against_scipy
+from benchmarks.ofdm import RIVALS, against_scipy
+from benchmarks.ofdm import case as carrier
 from benchmarks.race import SOLVERS, Case, headline, race
 
 
@@ -32,12 +33,12 @@ def test_the_rivals_under_limits_reach_the_same_designs():
 
 @pytest.mark.parametrize("goal", ["power", "crb"])
 def test_the_semidefinite_program_reaches_the_same_designs(goal):
-    assert abs(against_program(goal, 1, 5.0, 2, 1)["worse by"]) < 1e-3
+    assert abs(against_program(goal, 1, 5.0, "SCS", 2, 1)["worse by"]) < 1e-3
 
 
 def test_scipy_reaches_the_same_design_on_several_bands():
-    row = against_scipy(6, 2, 3)
-    assert max(row["gap, subspace"], row["gap, full W"]) < 1e-4
+    row = against_scipy(*carrier(6, 2, 3, 10))
+    assert max(row[f"gap, {name}"] for name in RIVALS) < 1e-4
 
 
 def test_the_search_closes_the_gap_of_one_climb():

@@ -196,7 +196,7 @@ def test_mark_keeps_the_batch_and_raise_names_the_draw():
         ({"degrees": 0.01}, r"degrees of azimuth\[0\]"),
         ({"min_echo_snr": 3.01}, "min_echo_snr of target 0"),
         ({"min_echo_snr": 2.9, "min_sinr": 10}, "min_sinr of user.*min_echo_snr"),
-        ({"degrees": 1.2, "min_sinr": 15}, "min_sinr of user.*degrees"),
+        ({"degrees": 1.4, "min_sinr": 15}, "min_sinr of user.*degrees"),  # alone, 1.29 is possible
     ],
 )
 def test_limits_out_of_reach_are_proved_so(limits, named, per_antenna):
