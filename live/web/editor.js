@@ -7,6 +7,9 @@ import { indentUnit, syntaxHighlighting } from "@codemirror/language";
 import { EditorView, keymap, lineNumbers } from "@codemirror/view";
 import { tags } from "@lezer/highlight";
 
+// Pixels. In a narrower editor most lines would wrap and hide their indentation, so it scrolls.
+const WRAP_ABOVE = 650;
+
 // cells.css gives these classes their colours, in both themes.
 const colours = HighlightStyle.define([
   { tag: [tags.keyword, tags.bool, tags.null], class: "live-keyword" },
@@ -38,7 +41,7 @@ export function openEditor(parent, source, on) {
       ]),
       history(),
       lineNumbers(),
-      EditorView.lineWrapping,
+      parent.clientWidth > WRAP_ABOVE ? EditorView.lineWrapping : [],
       bracketMatching(),
       indentOnInput(),
       indentUnit.of("    "),
