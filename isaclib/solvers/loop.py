@@ -26,6 +26,7 @@ class Method:
     max_iterations: int = 5000
     history: bool = False
     batches: ClassVar[bool] = True  # whether many draws at once are faster
+    passengers: ClassVar[float] = 0  # the share of finished draws that may ride along, unrecorded
 
     def check(self, scenario: Scenario, users: int) -> None:
         """Refuse, before any work, a problem that the method cannot take."""
@@ -59,28 +60,34 @@ class Run(NamedTuple):
 
 def climb(method: Method, problem: Problem, X: Complex) -> Run:
     """Step from X until each draw is done, or the steps run out."""
-    draws, active, state = len(X), np.arange(len(X)), method.start(problem, X)
+    draws, state = len(X), method.start(problem, X)
     prices, floor = np.zeros((draws, len(problem.names))), np.full(draws, -np.inf)
     run = Run(np.empty_like(X), np.zeros(draws, int), np.zeros(draws, bool), prices, floor)
+    active, live = np.arange(draws), np.ones(draws, bool)  # the state's draws; the unfinished
     history, inner_history = [state.objective], []
 
     for iteration in range(method.max_iterations + 1):
-        last = iteration == method.max_iterations
-        if (finished := np.count_nonzero(state.done)) or last:
-            run.iterations[active], run.converged[active] = iteration, state.done
+        ends = live if iteration == method.max_iterations else live & state.done
+        if np.count_nonzero(ends):
+            run.iterations[active[ends]], run.converged[active[ends]] = iteration, state.done[ends]
             for name in set(Run._fields).intersection(state._fields):
-                getattr(run, name)[active] = getattr(state, name)
-            if last or finished == len(active):
+                getattr(run, name)[active[ends]] = getattr(state, name)[ends]
+            if not len(go := np.flatnonzero(live := live & ~ends)):
                 break
-            go = np.flatnonzero(~state.done)
-            active, problem, state = active[go], problem.take(go), take(state, go)
+            if len(go) < (1 - method.passengers) * len(live):
+                active, live, problem, state = (
+                    active[go],
+                    live[go],
+                    problem.take(go),
+                    take(state, go),
+                )
         state = method.step(problem, state)
         if method.history:  # a draw that has stopped repeats its last value
             history.append(history[-1].copy())
-            history[-1][active] = state.objective
+            history[-1][active[live]] = state.objective[live]
             if hasattr(state, "surrogate"):
                 inner_history.append(history[-1][:, None].repeat(state.surrogate.shape[1], axis=1))
-                inner_history[-1][active] = state.surrogate
+                inner_history[-1][active[live]] = state.surrogate[live]
 
     if not method.history:
         return run

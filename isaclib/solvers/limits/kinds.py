@@ -194,6 +194,8 @@ class Power(Limit):
 
     def total(self, columns: Real) -> Real:
         """Add up each limit's columns."""
+        if len(self.widths) == columns.shape[-1]:
+            return columns
         return np.add.reduceat(columns, np.cumsum(self.widths) - self.widths, axis=-1)
 
     def power(self, point: Point) -> Real:

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._types import Complex, Real
+from ..._types import TINY, Complex, Real
 from ..feasible import inner
 from ..loop import Method, keep
 from ..problem import Point, Problem
@@ -102,6 +102,8 @@ def aim(
 class PQN(Method):
     """Done when the predicted gain is below `tol`, relative to the objective's terms."""
 
+    passengers = 0.15  # dropping draws copies all the memory, which costs about a step
+
     def start(self, problem: Problem, X: Complex) -> State:
         here, ones = measure(problem, X), np.ones(len(X))
         return aim(
@@ -111,7 +113,7 @@ class PQN(Method):
     def step(self, problem: Problem, state: State) -> State:
         """One trial of a backtracking line search. No draw waits for another to finish its own."""
         X, objective, _, here, preconditioner, memory, direction, gain, length, tol, steps = state
-        longest = problem.feasible.reach(X) * inner(direction, direction) ** -0.5
+        longest = problem.feasible.reach(X) * (inner(direction, direction) + TINY) ** -0.5
         taken = length * np.minimum(longest.ravel(), 1)
         trial = problem.feasible.project(X + taken[:, None, None, None] * direction)
         new = measure(problem, trial)

@@ -128,7 +128,10 @@ def search(method: Method, problem: Problem, best: Run, doubtful: np.ndarray) ->
         ends = climb(rough, many, X.reshape(-1, *X.shape[2:])).X
         values = merit(many, ends).reshape(X.shape[:2])
         winners = ends.reshape(X.shape)[np.arange(len(draws)), values.argmax(axis=1)]
-        close = values.max(axis=1) >= merit(here, old.X) - 10 * ROUGH * here.at(old.X).scale
-        if close.any():
+        # A rough climb that ends a little lower may still win, unless it found the same optimum.
+        was = here.at(old.X)
+        other = np.abs(here.at(winners).rates - was.rates).max(axis=1) > 0.1
+        bar = merit(here, old.X) + np.where(other, -10, 0.1) * ROUGH * was.scale
+        if (close := values.max(axis=1) > bar).any():
             best = improve(method, problem, best, draws[close], winners[close])
     return best
