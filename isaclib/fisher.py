@@ -18,7 +18,7 @@ from .ofdm import OFDM
 from .scenario import Scenario, in_bands, require_targets
 
 MAX_KERNEL_ENTRIES = 2**25  # bands × (parameters × transmit directions)²
-FAINT = 1e-40  # an amplitude added to all beams, so that even zeros give an F with an inverse
+FAINT = 1e-80  # added to the diagonal of F̃, so that even beams of zeros give it an inverse
 
 
 def _span(array: Array, scenario: Scenario) -> tuple[Complex, Complex]:
@@ -208,18 +208,23 @@ class Sensing:
         ridge = 1e-15 * np.multiply.outer(np.eye(len(self.B)), self.kernel.trace())
         return _table(self.kernel + ridge)
 
+    @cached_property
+    def known(self) -> Real:
+        return self.prior + FAINT * np.eye(len(self.B))
+
     def fisher(self, Y: Complex) -> Real:
         """F̃ for beams (..., bands, r, streams)."""
-        return _apply(self.table, Y, len(self.B)) + self.prior
+        return _apply(self.table, Y, len(self.B)) + self.known
 
     def inverse(self, Y: Complex) -> Real:
         """F̃⁻¹, which is huge but finite where F̃ is singular."""
-        return np.linalg.inv(self.fisher(Y + FAINT))
+        return np.linalg.inv(self.fisher(Y))
 
     def singular(self, Y: Complex, inverse: Real) -> np.ndarray:
         """Whether the beams leave some parameter unobservable, given their F̃⁻¹."""
-        condition = self.fisher(Y).trace(0, -2, -1) * inverse.trace(0, -2, -1)
-        return ~((condition > 0) & (condition < 1e13))
+        size = inverse.trace(0, -2, -1)
+        condition = self.fisher(Y).trace(0, -2, -1) * size
+        return ~((condition > 0) & (condition < 1e13) & (size < 0.1 / FAINT))
 
     def quadratic(self, Phi: Real) -> Complex:
         """The Hermitian Q (..., bands, r, r) with tr(Φ dF̃) = d⟨Y, QY⟩."""

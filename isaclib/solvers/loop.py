@@ -64,14 +64,16 @@ def climb(method: Method, problem: Problem, X: Complex) -> Run:
     prices, floor = np.zeros((draws, len(problem.names))), np.full(draws, -np.inf)
     run = Run(np.empty_like(X), np.zeros(draws, int), np.zeros(draws, bool), prices, floor)
     active, live = np.arange(draws), np.ones(draws, bool)  # the state's draws; the unfinished
+    reported = [name for name in Run._fields if hasattr(state, name)]
     history, inner_history = [state.objective], []
 
     for iteration in range(method.max_iterations + 1):
         ends = live if iteration == method.max_iterations else live & state.done
         if np.count_nonzero(ends):
-            run.iterations[active[ends]], run.converged[active[ends]] = iteration, state.done[ends]
-            for name in set(Run._fields).intersection(state._fields):
-                getattr(run, name)[active[ends]] = getattr(state, name)[ends]
+            which = active[ends]
+            run.iterations[which], run.converged[which] = iteration, state.done[ends]
+            for name in reported:
+                getattr(run, name)[which] = getattr(state, name)[ends]
             if not len(go := np.flatnonzero(live := live & ~ends)):
                 break
             if len(go) < (1 - method.passengers) * len(live):
@@ -106,11 +108,11 @@ def take(state: Any, draws: np.ndarray) -> Any:
 
 def keep(accept: np.ndarray, new: Any, old: Any) -> Any:
     """Of two arrays or NamedTuples, `new` for the draws in `accept`, and `old` for the others."""
-    if new is old or accept.all():
+    if new is old:
         return new
-    if not accept.any():
-        return old
     if isinstance(new, tuple):
+        if np.count_nonzero(accept) == len(accept):
+            return new
         return type(new)(*(keep(accept, a, b) for a, b in zip(new, old, strict=True)))
     return np.where(accept.reshape(-1, *[1] * (new.ndim - 1)), new, old)
 

@@ -30,8 +30,6 @@ class Place(NamedTuple):
 
 
 class State(NamedTuple):
-    X: Complex
-    objective: Real
     done: np.ndarray
     here: Place
     preconditioner: Preconditioner
@@ -41,6 +39,14 @@ class State(NamedTuple):
     length: Real  # of the next trial, as a multiple of the direction
     tol: Real
     steps: int
+
+    @property
+    def X(self) -> Complex:
+        return self.here.X
+
+    @property
+    def objective(self) -> Real:
+        return self.here.point.objective
 
 
 def measure(problem: Problem, X: Complex) -> Place:
@@ -87,15 +93,14 @@ def aim(
     here: Place, preconditioner: Preconditioner, memory: list, length: Real, tol: Real, steps: int
 ) -> State:
     """Find the next direction, and whether it is worth taking."""
-    X, point, tangent, _ = here
+    _, point, tangent, _ = here
     direction = two_loops(preconditioner, tangent, memory)
     gain = np.abs(inner(tangent, direction).ravel())
     # Measure mainly against δ·sum rate. When that is the small term, f is nearly flat in the ways
     # of sharing power among users, and the gain is underrated by the same proportion.
     done = gain <= tol * (point.scale - 0.999 * point.trace)
     done |= length * gain < 1e-17 * point.scale  # rounding hides whatever is left
-    rest = preconditioner, memory, direction, gain, length, tol, steps
-    return State(X, point.objective, done, here, *rest)
+    return State(done, here, preconditioner, memory, direction, gain, length, tol, steps)
 
 
 @dataclass(frozen=True)
@@ -112,7 +117,8 @@ class PQN(Method):
 
     def step(self, problem: Problem, state: State) -> State:
         """One trial of a backtracking line search. No draw waits for another to finish its own."""
-        X, objective, _, here, preconditioner, memory, direction, gain, length, tol, steps = state
+        _, here, preconditioner, memory, direction, gain, length, tol, steps = state
+        X, objective = here.X, here.point.objective
         longest = problem.feasible.reach(X) * (inner(direction, direction) + TINY) ** -0.5
         taken = length * np.minimum(longest.ravel(), 1)
         trial = problem.feasible.project(X + taken[:, None, None, None] * direction)

@@ -21,13 +21,13 @@ def generic(rows: int, columns: int) -> Complex:
     return X / np.linalg.norm(X)
 
 
-def _unit(X: Complex, axis: int) -> Complex:
-    return X * ((X * X.conj()).real.sum(axis, keepdims=True) + TINY) ** -0.5
+def _unit_rows(X: Complex) -> Complex:
+    return X * (np.vecdot(X, X).real[..., None] + TINY) ** -0.5
 
 
 def _inner(A: Complex, B: Complex) -> Real:
     """⟨A, B⟩ on each band by itself."""
-    return np.vecdot(A, B).real.sum(axis=-1)[..., None, None]
+    return inner(A[:, :, None], B[:, :, None])[..., 0]
 
 
 def blend(problem: Problem, on: Real, noise: Complex, lighting: Complex | None = None) -> Complex:
@@ -51,17 +51,17 @@ def blend(problem: Problem, on: Real, noise: Complex, lighting: Complex | None =
     G = H * (each * on[..., None, :])
     rzf = G @ regularised_inverse(G.conj().mT @ G)
     X = np.zeros((*H.shape[:-1], problem.streams), complex)
-    X[..., :users] = _unit(rzf, axis=-2) * (each * (1 + 3 * noise[..., :1, :users].real))
+    X[..., :users] = _unit_rows(rzf.mT).mT * (each * (1 + 3 * noise[..., :1, :users].real))
     # Top up what each beam already sends at each target, in phase with it.
-    Y = feasible.lit(X + noise)
+    Y = feasible.lit(X) + feasible.lit(noise)
     sent = a.conj().T @ Y[..., :r, :]
     missing = np.maximum(np.sqrt(share) - np.sqrt(_inner(sent, sent) / a.shape[1]), 0)
     if lighting is not None:
         even = (lighting == lighting[..., :1, :1]).all((-2, -1), keepdims=True)
         sent = np.where(even, sent, lighting * np.exp(1j * np.angle(sent)))
-    Y, beams = np.zeros_like(Y), a @ _unit(sent, axis=-1)
+    Y, beams = np.zeros_like(Y), a @ _unit_rows(sent)
     Y[..., :r, :] = beams * (missing * _inner(beams, beams) ** -0.5)
-    added = feasible.add(np.zeros_like(X) + noise, Y)
+    added = feasible.add(np.full(X.shape, noise), Y)
     # Spare the users, as RZF does, unless one is so near a target that little would be left.
     heard = rzf @ (G.conj().mT @ added)
     left = 1 - _inner(added, heard) / _inner(added, added)
@@ -84,7 +84,7 @@ def given_starts(problem: Problem, W: Complex) -> tuple[Complex, Complex]:
     if size.all():
         missing = np.zeros((*W.shape[:-1], problem.streams - W.shape[-1]))
         W, usual = np.concatenate([W, missing], axis=-1), first_start(problem)
-        X, unit = feasible.fit(project(W), spare=1e-3), _unit(W, axis=-2)
+        X, unit = feasible.fit(project(W), spare=1e-3), _unit_rows(W.mT).mT
         idle = np.vecdot(W.mT, W.mT).real < IDLE * size[..., 0] / problem.streams
         idle |= np.triu(np.abs(unit.conj().mT @ unit) > 1 - 1e-9, 1).any(axis=-2)
         idle[..., :users] |= problem.at(X).xi < IDLE * problem.at(usual).xi
