@@ -64,18 +64,16 @@ class SDR(Method):
     def one_draw(self, problem: Problem, state: Any) -> Any:
         X, point, penalty = state.X[0], problem.at(state.X[None]), state.penalty
         scale = point.scale[0]
-        lifted = self.maximise(
-            problem, point, point, rank=(penalty * scale, X), memory=state.memory
-        )
+        rank = penalty * scale, X
+        lifted = self.maximise(problem, point, point, rank=rank, memory=state.memory)
         if lifted is None:  # beams far from the answer scale the program badly: try better ones
             near = problem.at(first_start(problem))
-            lifted = self.maximise(problem, point, near, rank=(penalty * scale, X))
+            lifted = self.maximise(problem, point, near, rank=rank)
         if lifted is None:
             return state._replace(done=True)
         # A penalty shortens the step, so that it pays to stretch it.
-        trial, value = lifted.best(
-            partial(best_of, problem), X if self.stretch or penalty else None
-        )
+        origin = X if self.stretch or penalty else None
+        trial, value = lifted.best(partial(best_of, problem), origin)
         gain, small = value - state.objective, self.tol * (scale if self.stop == "relative" else 1)
         if gain > 0:
             state = state._replace(X=trial[None], objective=value)

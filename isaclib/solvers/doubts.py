@@ -23,9 +23,8 @@ def audit(method: Method, problem: Problem, run: Run) -> Run:
         return run
     point, further = problem.at(run.X), climb(PQN(1e-6, 50), problem, run.X)
     gain = problem.at(further.X).objective - point.objective
-    return run._replace(
-        converged=run.converged & (gain <= max(3e-4, method.tol**0.5) * point.scale)
-    )
+    settled = gain <= max(3e-4, method.tol**0.5) * point.scale
+    return run._replace(converged=run.converged & settled)
 
 
 def out_of_steps(task: Task, run: Run) -> np.ndarray:

@@ -104,10 +104,8 @@ def solve(
     (50,)
     """
     options |= {"min_sinr": min_sinr, "min_echo_snr": min_echo_snr, "accuracy": accuracy}
-    options |= {"delta": delta, "limits": limits}
-    return design_for(
-        Task(scenario, H, "weighted", method, init, starts, rng, infeasible, **options)
-    )
+    options |= {"delta": delta, "limits": limits, "infeasible": infeasible}
+    return design_for(Task(scenario, H, "weighted", method, init, starts, rng, **options))
 
 
 def design_for(task: Task) -> Design:
@@ -138,13 +136,9 @@ def run(task: Task) -> tuple[Design, Doubts]:
 def _run_block(task: Task, block: slice) -> tuple[Run, dict[str, Real], np.ndarray]:
     """Solve some draws. Return their run, their scores, and which are proved out of reach."""
     scenario, method, goal = task.scenario, task.method, task.goal
-    limits, subspace = (
-        [limit.take(block) for limit in task.limits],
-        getattr(method, "subspace", True),
-    )
-    full, basis = reduce(
-        scenario, task.H[block], task.deltas[block], limits, goal == "power", subspace
-    )
+    H, deltas, limits = task.H[block], task.deltas[block], [lim.take(block) for lim in task.limits]
+    subspace = getattr(method, "subspace", True)
+    full, basis = reduce(scenario, H, deltas, limits, goal == "power", subspace)
     problem = full.without_crb() if goal in ("rate", "power") else full
 
     if task.init is None:
@@ -193,9 +187,8 @@ def _climb_from(task: Task, problem: Problem, full: Problem, W: Complex) -> Run:
     """Climb from the user's beams with none idle and, where that ends lower, from them as given."""
     given, revived = given_starts(full, W)
     best = climb(task.method, problem, revived)
-    lower = (merit(problem, best.X) < merit(problem, given)) & (given != revived).any(
-        axis=(1, 2, 3)
-    )
+    changed = (given != revived).any(axis=(1, 2, 3))
+    lower = changed & (merit(problem, best.X) < merit(problem, given))
     if lower.any():
         best = improve(task.method, problem, best, np.flatnonzero(lower), given[lower])
     return best

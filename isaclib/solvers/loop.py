@@ -77,12 +77,8 @@ def climb(method: Method, problem: Problem, X: Complex) -> Run:
             if not len(go := np.flatnonzero(live := live & ~ends)):
                 break
             if len(go) < (1 - method.passengers) * len(live):
-                active, live, problem, state = (
-                    active[go],
-                    live[go],
-                    problem.take(go),
-                    take(state, go),
-                )
+                active, live = active[go], live[go]
+                problem, state = problem.take(go), take(state, go)
         state = method.step(problem, state)
         if method.history:  # a draw that has stopped repeats its last value
             history.append(history[-1].copy())

@@ -103,9 +103,7 @@ class Problem:
         trace = np.abs(weighted.trace(0, 1, 2))  # negative only by rounding, and then huge
         Q = self.quadratic(inverse @ weighted, Y)  # Φ is F⁻² when all weights are 1
         terms = trace, Z, xi, d, beta, rates, self.weight, Y, inverse
-        if (
-            self.least_power
-        ):  # as a logarithm, so that a need far below the budget is as easy as any
+        if self.least_power:  # as a logarithm, so that any need is as easy as any other
             power = inner(X, X) + NO_POWER
             cost = eye(X.shape[2]) / power
             return Point(-np.log(power.ravel()), np.ones(len(X)), *terms, Q - cost, cost)
@@ -185,6 +183,5 @@ def reduce(
         weight *= scenario.rate_weights
     streams = users + scenario.sensing_streams
     limits = tuple(limit.within(feasible.lit(U.conj().mT)) for limit in limits)
-    return Problem(
-        small, small.conj().mT, weight, sensing, streams, feasible, limits, least_power
-    ), U
+    Hh = small.conj().mT
+    return Problem(small, Hh, weight, sensing, streams, feasible, limits, least_power), U

@@ -90,19 +90,18 @@ class Task:
         check.choice("infeasible", infeasible, ("raise", "mark"))
         self.scenario, self.goal, self.marks = scenario, goal, infeasible == "mark"
         delta = options.pop("delta", 0.01) if goal == "weighted" else float(goal == "rate")
-        channels, (H, self.delta, self.shape) = H, batch(scenario, H, delta)
+        given_H = H
+        H, self.delta, self.shape = batch(scenario, given_H, delta)
         bands, _, users = H.shape[-3:]
-        self.streams, self.sensing = (
-            users + scenario.sensing_streams,
-            sensing_model(scenario, bands),
-        )
+        self.streams = users + scenario.sensing_streams
+        self.sensing = sensing_model(scenario, bands)
 
         lacks = ("degrees", "max_crb") if goal in ("weighted", "crb") else ()
         asked = {name: options.pop(name, None) for name in ARGUMENTS if name not in lacks}
         asked = {name: value for name, value in asked.items() if value is not None}
         limits = make_limits(scenario, self.sensing, users, goal == "power", **asked)
         if leading := [pair for limit in limits for pair in _draws_of(limit)]:
-            self.shape = batch(scenario, channels, delta, leading)[2]
+            self.shape = batch(scenario, given_H, delta, leading)[2]
         self.limits = tuple(_flatten_limit(limit, self.shape) for limit in limits)
         self.H, self.deltas = flatten(H, self.shape), flatten(self.delta, self.shape, 0)
 
@@ -189,15 +188,10 @@ class Task:
         if W.shape[-1] < H.shape[-1]:
             raise ValueError(f"init has {W.shape[-1]} columns, but H has {H.shape[-1]} users")
         fits = check.draws([("H", self.shape), ("init", W.shape[:-3])]) == self.shape
-        if (
-            not fits
-            or W.shape[-3] not in (1, len(H))
-            or W.shape[-1] not in (H.shape[-1], self.streams)
-        ):
+        fits &= W.shape[-3] in (1, len(H)) and W.shape[-1] in (H.shape[-1], self.streams)
+        if not fits:
             wanted = (*self.shape, *H.shape[self.scenario.ofdm is None : 2], self.streams)
-            raise ValueError(
-                f"init has shape {np.shape(init)}; H and sensing_streams need {wanted}"
-            )
+            raise ValueError(f"init has shape {np.shape(init)}, but must have {wanted}")
         return flatten(np.broadcast_to(W, (*W.shape[:-3], len(H), *W.shape[-2:])), self.shape)
 
     def blocks(self) -> Iterator[slice]:
@@ -213,12 +207,13 @@ class Task:
 
 
 def _draws_of(limit: Limit) -> list[tuple[str, tuple[int, ...]]]:
-    arrays = ((np.asarray(getattr(limit, name)), axes) for name, axes in limit.BY_DRAW.items())
-    return [(limit.names[0], a.shape[: a.ndim - axes]) for a, axes in arrays if a.ndim > axes]
+    """The leading axes of the limit's fields that differ by draw."""
+    shapes = ((np.shape(getattr(limit, name)), axes) for name, axes in limit.BY_DRAW.items())
+    return [(limit.names[0], shape[: len(shape) - axes]) for shape, axes in shapes if shape[axes:]]
 
 
 def _flatten_limit(limit: Limit, shape: tuple[int, ...]) -> Limit:
-    some: Any = {
-        n: flatten(np.asarray(vars(limit)[n]), shape, axes) for n, axes in limit.BY_DRAW.items()
-    }
-    return replace(limit, **some)
+    for name, axes in limit.BY_DRAW.items():
+        flat: Any = flatten(np.asarray(getattr(limit, name)), shape, axes)
+        limit = replace(limit, **{name: flat})
+    return limit

@@ -92,10 +92,11 @@ def _own(
     scenario: Scenario, given: Any, limits: list[Limit]
 ) -> tuple[list[Entry], list[Entry], list[Limit]]:
     """The floors and the ceilings on radiated power in `limits=`, and any limits of a new kind."""
-    if not isinstance(given, list | tuple) or not all(
-        isinstance(g, Radiated | Limit) for g in given
-    ):
+    listed = isinstance(given, list | tuple)
+    if not listed or not all(isinstance(limit, Radiated | Limit) for limit in given):
         raise ValueError("limits must be a list of Radiated, as in limits=[Radiated(a, at_most=1)]")
+    if not given:
+        return [], [], []
     others = [limit for limit in given if isinstance(limit, Limit)]
     if any(not isinstance(limit.names, tuple) for limit in others):
         raise ValueError("the names of a Limit must be a tuple, with one for each of its slacks")
@@ -103,10 +104,9 @@ def _own(
         (g.name or f"limits[{i}]", g) for i, g in enumerate(given) if isinstance(g, Radiated)
     ]
     names = [*BUILT_IN, *(name for limit in limits + others for name in limit.names)]
-    if twice := Counter(names + [name for name, _ in radiated]) - Counter(
-        {*names, *dict(radiated)}
-    ):
-        raise ValueError(f"two limits have the name {min(twice)!r}: give each its own")
+    name, uses = Counter(names + [name for name, _ in radiated]).most_common(1)[0]
+    if uses > 1:
+        raise ValueError(f"two limits have the name {name!r}: give each its own")
     floors, ceilings = [], []
     for name, limit in radiated:
         if (B := limit.towards).shape[-2] != scenario.tx.size:

@@ -111,9 +111,8 @@ class PQN(Method):
 
     def start(self, problem: Problem, X: Complex) -> State:
         here, ones = measure(problem, X), np.ones(len(X))
-        return aim(
-            here, precondition(problem, X, here.point, here.mu), [], ones, self.tol * ones, 0
-        )
+        preconditioner = precondition(problem, X, here.point, here.mu)
+        return aim(here, preconditioner, [], ones, self.tol * ones, 0)
 
     def step(self, problem: Problem, state: State) -> State:
         """One trial of a backtracking line search. No draw waits for another to finish its own."""

@@ -98,9 +98,7 @@ def other_users(problem: Problem, X: Complex) -> Complex:
     sets = _with_floors(problem, best_sets(problem.H, weight, width, max(SETS // bands, 1)))
     lit_or_not = np.repeat([1.0, 0.0], sets.shape[2])[:, None, None]
     lightings = lit_or_not * np.ones((targets, problem.streams))
-    return _highest(
-        problem, np.concatenate([sets, sets], axis=2), lightings, max(CLIMBS[0] // bands, 1)
-    )
+    return _highest(problem, np.tile(sets, (2, 1)), lightings, max(CLIMBS[0] // bands, 1))
 
 
 def other_lighting(problem: Problem, X: Complex) -> Complex:
@@ -119,9 +117,8 @@ def search(method: Method, problem: Problem, best: Run, doubtful: np.ndarray) ->
     """On the `doubtful` draws, climb roughly from several starts, and finish from the best."""
     draws, tol = np.flatnonzero(doubtful), ROUGH / 100 if problem.limits else ROUGH
     here, rough = problem.take(draws), replace(method, tol=max(method.tol, tol), history=False)
-    for propose in (
-        (other_users, other_lighting) if best.X.shape[1] <= CLIMBS[1] else (other_users,)
-    ):
+    few_bands = best.X.shape[1] <= CLIMBS[1]
+    for propose in [other_users, other_lighting] if few_bands else [other_users]:
         old = take(best, draws)
         X = propose(at_prices(here, old.X, old.prices), old.X)
         many = here.take(np.arange(len(draws)).repeat(X.shape[1]))

@@ -36,9 +36,8 @@ def risky(problem: Problem, point: Point) -> np.ndarray:
     overlap = (Omega * root[..., None, :] * root[..., None]) ** 2 * (1 - eye(users + targets))
     rise = -np.log1p(-np.minimum(overlap[..., :users, :], 1 - 1e-15))
     gain = np.vecdot(rise[..., :users], point.weight[..., None, :])
-    gain += (
-        rise[..., users:].sum(axis=-1) * inner(point.Y, point.reward @ point.Y)[..., 0] / targets
-    )
+    trace = inner(point.Y, point.reward @ point.Y)[..., 0]
+    gain += rise[..., users:].sum(axis=-1) * trace / targets
     # Users who barely meet cannot compete, even if they are not served.
     worth = np.maximum(point.weight * np.log1p(point.xi), 2e-3 * point.scale[:, None, None])
     return ((gain > GAIN * worth) | (loss > LOSS * worth)).any(axis=-1).sum(axis=1) > G.shape[1] / 2
