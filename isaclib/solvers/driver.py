@@ -197,7 +197,7 @@ def _climb_from(task: Task, problem: Problem, full: Problem, W: Complex) -> Run:
 def _refuse(task: Task, problem: Problem, run: Run, proved: np.ndarray, first: int, i: int) -> None:
     """Say why draw i of the block that begins at `first` has no design."""
     where = check.where(np.arange(len(task.H)).reshape(task.shape) == first + i)
-    cure = "Ask for a little less, add sensing_streams, or try more starts"
+    cure = "Ask for a little less, or try more power, sensing_streams or starts"
     if out_of_steps(task, run)[i]:
         cure = f"The steps ran out: raise max_iterations from {task.method.max_iterations}"
     one, power = np.array([i]), task.scenario.power

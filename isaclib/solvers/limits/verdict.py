@@ -105,12 +105,12 @@ def refusal(problem: Problem, run: Run, proved: bool, power: float, where: str, 
         )
     blame = _blame(problem, run) & (np.array(names) != BUILT_IN[0])
     listed = _list(np.compress(blame, names))
-    if proved:  # more power is no cure against a ceiling of the user's
+    if proved:  # more power may be no cure against a ceiling of the user's
         own = blame & problem.caps & (np.array(names) != BUILT_IN[1])
         cure = "Relax one of them" if own.any() else "Ask for less or raise the power"
         need = lower_bound(problem, run.X, run.prices * ~np.isin(names, BUILT_IN))[0]
         if problem.least_power and 1 < need < 1e3:
-            cure = f"It needs a power of at least {need * power:.4g}. {cure}"
+            cure = f"It needs a power of at least {need * power:.4g}. Raise it, or ask for less"
         return f"{listed} cannot be met{where}: that is proved out of reach, by the prices. {cure}"
     return f"no design was found that meets {listed}{where}, though one may exist. {cure}"
 
