@@ -17,7 +17,8 @@ class Radiated:
     ----------
     towards : array_like, shape (Nt,), (Nt, m) or, for each draw, (..., Nt, m)
         A steering vector protects or lights a direction, and a channel is a listener. Columns of
-        the identity are a station or a group of amplifiers. It has no axis of bands.
+        the identity are a station or a group of amplifiers. With OFDM, one that has as many
+        axes as H has an axis of bands, as H does; any other is the same on all bands.
     at_most, at_least : float or array_like, optional
         Linear, in the unit of `scenario.power` times ‖towards‖². An array broadcasts against the
         draws. Under a ceiling the best W may leave power unspent.
@@ -64,6 +65,9 @@ class Radiated:
                 "power, such as 1e-8 of what would be sent that way"
             )
         if self.at_most is not None and self.at_least is not None:
+            check.draws(
+                [(f"{s} of {who}", np.shape(vars(self)[s])) for s in ("at_most", "at_least")]
+            )
             if np.any(self.at_most < self.at_least):
                 raise ValueError(f"{who} cannot be met: its at_most is below its at_least")
             if np.any(self.at_most < self.at_least * 1.0001):

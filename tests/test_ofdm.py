@@ -136,6 +136,22 @@ def test_every_limit_holds_as_a_mean_over_the_bands(name, per_antenna):
     assert_allclose(getattr(isac, name)(scenario, batch[1], **sheet).W, W[1], atol=1e-7)
 
 
+def test_a_listener_may_differ_by_band_and_by_draw():
+    batch, G = np.array([H, H[::-1]]), isac.rayleigh(6, 1, 16, rng=1).reshape(2, 8, 6, 1)
+    for h, g, heard in ((H, G[0], G[0]), (batch, G, G), (batch, G[:, 0], G[:, :1])):
+        limits = [isac.Radiated(g, at_most=0.1)]
+        design = isac.maximize_rate(WIDE, h, limits=limits)
+        assert design.W.shape == h.shape
+        assert power(heard.conj().mT @ design.W).mean(axis=-1) == pytest.approx(0.1, rel=1e-3)
+        if h is batch:
+            rows = isac.sweep(
+                WIDE, {}, channels=h, solver=isac.maximize_rate, limits=limits, chunk=1
+            )
+            assert_allclose(rows["sum_rate"], design.sum_rate)
+    with pytest.raises(ValueError, match=r"limits\[0\] has 4 bands, but H has 8"):
+        isac.solve(WIDE, H, limits=[isac.Radiated(G[0, :4], at_most=1)])
+
+
 def test_a_floor_that_only_the_mean_can_meet_is_not_called_out_of_reach():
     twins = H[
         :2, :, [0, 0]

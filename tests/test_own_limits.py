@@ -236,6 +236,16 @@ def test_over_its_budget_the_least_power_is_bounded_in_the_refusal():
     assert 10 < bound <= isac.minimize_power(replace(LOUD, power=1e3), H, **sheet).power * 1.001
 
 
+@pytest.mark.parametrize("call", [isac.minimize_crb, isac.maximize_rate, isac.minimize_power])
+def test_stations_that_are_too_weak_are_named_and_more_power_is_not_advised(call):
+    with pytest.raises(ValueError, match=r"limits\[0\] and limits\[1\].*proved.*Relax one"):
+        call(replace(LOUD, power=1e6), H, min_sinr=10, limits=stations(0.5, 0.5))
+
+
+def test_a_floor_of_zero_has_the_price_zero():
+    assert isac.solve(LOUD, H, limits=own(at_least=0)).prices == {"tower": 0}
+
+
 def own(towards=TOWER, **arguments):
     return [isac.Radiated(towards, name="tower", **arguments)]
 
@@ -247,6 +257,7 @@ def own(towards=TOWER, **arguments):
         (lambda: own(at_most=1, at_least=2), "'tower' cannot be met.*below"),
         (lambda: own(at_most=0), "'tower' is zero"),
         (lambda: own(at_most=-30), "'tower'.*not in dB"),
+        (lambda: own(at_most=[1, 2], at_least=[0.1] * 3), "'tower'.*does not broadcast"),
         (lambda: own(), "'tower' limits nothing"),
         (lambda: own(0.6, at_most=1), "towards of Radiated 'tower'.*steering"),
         (lambda: own(TOWER[:8], at_most=1), "towards of tower.*16 antennas"),
@@ -270,7 +281,7 @@ def test_a_refusal_names_the_limit(call, limits, message):
         (lambda: isac.minimize_power(LOUD, H), "needs something to meet"),
         (lambda: isac.minimize_power(LOUD, H, limits=own(at_most=1)), "needs something to meet"),
         (lambda: isac.minimize_power(LOUD, H, min_sinr=1e3), "needs a power of"),
-        (lambda: isac.minimize_power(LOUD, H, degrees=1e-3), "degrees.*proved.*raise the power"),
+        (lambda: isac.minimize_power(LOUD, H, degrees=1e-3), "degrees.*proved.*Raise it"),
         (lambda: isac.maximize_rate(LOUD, H, accuracy={"range": 1}), r"'range'.*azimuth\[0\]"),
         (lambda: isac.maximize_rate(LOUD, H, accuracy=0.1), "accuracy must be a dict"),
         (lambda: isac.maximize_rate(LOUD, H, accuracy={"azimuth": 0}), "accuracy.*positive"),

@@ -73,6 +73,14 @@ def test_a_start_that_meets_the_limits_is_never_lost(steps, call, value, limits,
     assert again.feasible and value(again) >= value(first) - 1e-8
 
 
+@pytest.mark.parametrize("call", [isac.minimize_crb, isac.minimize_power])
+@pytest.mark.parametrize("steps", [1, 5, 15])
+def test_a_certified_design_has_its_prices_however_few_the_steps(call, steps):
+    first = call(SC, H, min_sinr=3)
+    again = call(SC, H, min_sinr=3, init=first.W, max_iterations=steps)
+    assert again.converged and again.prices == pytest.approx(first.prices, rel=0.05)
+
+
 def test_running_out_of_steps_is_not_passed_off_as_infeasible():
     scenario, batch = isac.Scenario.paper(), isac.rayleigh(16, 4, 100, rng=0)
     sheet = {"degrees": 0.1, "min_sinr": 3, "min_echo_snr": 40, "max_iterations": 3}

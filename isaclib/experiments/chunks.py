@@ -99,9 +99,10 @@ def _cut(name: str, value: Any, axes: int, some: slice) -> Any:
         if name == "limits":
             return [_cut(name, limit, axes, some) for limit in value]
         value = check.numbers(name, value, complex if name == "init" else float, allow=np.inf)
-    if np.ndim(value) <= axes or np.shape(value)[: -axes or None] == (1,):
+    if np.ndim(value) <= axes or np.shape(value)[:1] == (1,):
         return value
-    if np.ndim(value) > axes + 1 or len(value) < some.stop:
+    bands = name == "towards"  # it may have an axis of bands too, which `Task` checks
+    if np.ndim(value) > axes + 1 + bands or len(value) < some.stop:
         raise ValueError(
             f"{name} has shape {np.shape(value)}, but to differ by draw it needs just one axis "
             f"more, for all {some.stop} draws: to try several values, sweep them in over"

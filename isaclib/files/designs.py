@@ -54,7 +54,8 @@ def save_design(path: str | os.PathLike[str], scenario: Scenario, design: Design
     path : str or path
         Ends in .mat or .npz. A file that is already there stays until the new one is complete.
     scenario : Scenario
-        The scenario that the design was made for. W is scored in it again, to be sure.
+        The scenario that the design was made for. W is scored in it again, to be sure; the rates
+        and `comm_noise` cannot be checked without the channels.
     design : Design
         One draw or a batch. It holds the limits' prices, but not the limits or the channels.
 

@@ -55,8 +55,8 @@ def doubts(task: Task, design: Design, run: Run, proved: np.ndarray) -> Doubts:
     return found | {
         stopped: short & ~loose & ~stuck,
         "the limits are met on {draws}, but their prices did not settle, so better beams may "
-        "exist: a limit may be at the edge of what is possible, or a null deeper than 120 dB. "
-        "Ask for a little less": short & ~loose & stuck,
+        "exist: a limit may be at the edge of what is possible, a null deeper than 120 dB, or tol "
+        "too fine. Ask for a little less": short & ~loose & stuck,
         f"minimize_{task.goal} meets its limits, but on {{draws}} its {what} is not proved the "
         f"least: the least may be {gap:.2%} lower. More sensing_streams make the relaxation "
         "exact": short & loose,

@@ -170,7 +170,8 @@ def reduce(
         stacked = np.empty((draws, bands, antennas, r + users), complex)
         stacked[..., :r], stacked[..., r:] = sensing.V, H
         if own:
-            stacked = np.concatenate([stacked, *(B[:, None].repeat(bands, 1) for B in own)], -1)
+            own = [np.broadcast_to(B, (draws, bands, *B.shape[2:])) for B in own]
+            stacked = np.concatenate([stacked, *own], axis=-1)
         U, R = np.linalg.qr(stacked, mode="reduced" if subspace else "complete")
         U[..., :r] = sensing.V  # QR returns V up to signs, which the next line takes out of R too
         R[..., :r, :] *= R.diagonal(0, -2, -1)[..., :r, None].real

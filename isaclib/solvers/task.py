@@ -96,10 +96,11 @@ class Task:
         self.streams = users + scenario.sensing_streams
         self.sensing = sensing_model(scenario, bands)
 
-        lacks = ("degrees", "max_crb") if goal in ("weighted", "crb") else ()
-        asked = {name: options.pop(name, None) for name in ARGUMENTS if name not in lacks}
+        if goal in ("weighted", "crb") and (wrong := options.keys() & {"degrees", "max_crb"}):
+            raise ValueError(f"there is no option {min(wrong)!r}: use accuracy=, or maximize_rate")
+        asked = {name: options.pop(name, None) for name in ARGUMENTS}
         asked = {name: value for name, value in asked.items() if value is not None}
-        limits = make_limits(scenario, self.sensing, users, goal == "power", **asked)
+        limits = make_limits(scenario, self.sensing, H, goal == "power", **asked)
         if leading := [pair for limit in limits for pair in _draws_of(limit)]:
             self.shape = batch(scenario, given_H, delta, leading)[2]
         self.limits = tuple(_flatten_limit(limit, self.shape) for limit in limits)

@@ -16,14 +16,15 @@ from .kinds import Bound, Budget, Ceiling, EchoFloor, Limit, Power, Rate
 ARGUMENTS = ("min_sinr", "degrees", "max_crb", "accuracy", "min_echo_snr", "limits")
 BUILT_IN = ("the power budget", "per_antenna")  # the scenario's own, which report no price
 NO_CEILING = 1e100  # stands for infinity, on the draws that lack a ceiling which others have
-Entry = tuple[str, Complex, Real]  # a name, B, and the bound on ‖BᴴW‖²
+Entry = tuple[str, Complex, Real]  # a name, B (..., bands, Nt, m), and the bound on ‖BᴴW‖²
 
 
 def make_limits(
-    scenario: Scenario, sensing: Sensing, users: int, least_power: bool = False, **asked: Any
+    scenario: Scenario, sensing: Sensing, H: Complex, least_power: bool = False, **asked: Any
 ) -> list[Limit]:
     """The limits that ask for something. Their leading axes are not yet broadcast to the draws."""
     limits: list[Limit] = []
+    users = H.shape[-1]
     if "min_sinr" in asked:
         floor = check.each("min_sinr", asked["min_sinr"], users, "users")
         if len(who := np.flatnonzero(floor.reshape(-1, users).any(axis=0))):
@@ -36,17 +37,17 @@ def make_limits(
     if "min_echo_snr" in asked:
         require_targets(scenario, "min_echo_snr", ": use limits=[Radiated(..., at_least=)]")
         snr = check.each("min_echo_snr", asked["min_echo_snr"], len(scenario.targets), "targets")
-        columns = enumerate(echo_directions(scenario).T[..., None])
+        columns = enumerate(echo_directions(scenario).T[:, None, :, None])
         echoes = [(f"min_echo_snr of target {m}", b, snr[..., m]) for m, b in columns]
         limits += _powers([entry for entry in echoes if entry[2].any()], EchoFloor)
 
-    floors, ceilings, others = _own(scenario, asked.get("limits", ()), limits)
+    floors, ceilings, others = _own(scenario, H, asked.get("limits", ()), limits)
     limits += _powers(floors) + others
     reshapes = scenario.per_antenna and any(limit.directions is not None for limit in limits)
     if ceilings or least_power or reshapes or any(limit.caps_power for limit in limits):
         if scenario.per_antenna:
             each = np.array(scenario.power / scenario.tx.size)
-            ceilings += [(BUILT_IN[1], b, each) for b in np.eye(scenario.tx.size)[..., None]]
+            ceilings += [(BUILT_IN[1], b, each) for b in np.eye(H.shape[-2])[:, None, :, None]]
         limits += _powers(ceilings, Ceiling)
         limits.append(Budget(BUILT_IN[:1], _implied_power(ceilings) / scenario.power))
     return limits
@@ -89,7 +90,7 @@ def _bounds(scenario: Scenario, asked: dict[str, Any]) -> dict[str, tuple[int, R
 
 
 def _own(
-    scenario: Scenario, given: Any, limits: list[Limit]
+    scenario: Scenario, H: Complex, given: Any, limits: list[Limit]
 ) -> tuple[list[Entry], list[Entry], list[Limit]]:
     """The floors and the ceilings on radiated power in `limits=`, and any limits of a new kind."""
     listed = isinstance(given, list | tuple)
@@ -114,7 +115,10 @@ def _own(
                 f"towards of {name} has shape {B.shape}, not (..., {scenario.tx.size} antennas, "
                 "columns): is it transposed, or for another array?"
             )
-        if limit.at_least is not None and np.any(limit.at_least):
+        B = B if scenario.ofdm and B.ndim == H.ndim else B[..., None, :, :]
+        if B.shape[-3] not in (1, H.shape[-3]):
+            raise ValueError(f"towards of {name} has {B.shape[-3]} bands, but H has {H.shape[-3]}")
+        if limit.at_least is not None:
             floors.append((name, B, limit.at_least))
         if limit.at_most is not None:
             ceilings.append((name, B, np.minimum(limit.at_most, NO_CEILING)))
@@ -142,12 +146,13 @@ def _implied_power(ceilings: list[Entry]) -> Real:
 
     If Σ wᵢBᵢBᵢᴴ ⪰ λI with weights wᵢ ≥ 0, then λ‖W‖² ≤ Σ wᵢ·boundᵢ. Least squares finds the wᵢ.
     """
-    shared = [entry for entry in ceilings if entry[1].ndim == 2]
-    if not shared or sum(B.shape[1] for _, B, _ in shared) < len(shared[0][1]):
+    shared = [entry for entry in ceilings if entry[1].shape[:-2] == (1,)]
+    if not shared or sum(B.shape[2] for _, B, _ in shared) < shared[0][1].shape[1]:
         return np.array(np.inf)
     power: Any = _powers(shared)[0]
-    gram = power.total(power.total(np.abs(power.B.conj().T @ power.B) ** 2).T)
-    weights = np.linalg.lstsq(gram, power.total(np.sum(np.abs(power.B) ** 2, axis=0)))[0]
+    B = power.B[0]
+    gram = power.total(power.total(np.abs(B.conj().T @ B) ** 2).T)
+    weights = np.linalg.lstsq(gram, power.total(np.sum(np.abs(B) ** 2, axis=0)))[0]
     weights[weights < 1e-9 * weights.max()] = 0
-    least = np.linalg.eigvalsh(power.B * weights.repeat(power.widths) @ power.B.conj().T)[0]
+    least = np.linalg.eigvalsh(B * weights.repeat(power.widths) @ B.conj().T)[0]
     return power.bound @ weights / least if least > 1e-6 else np.array(np.inf)

@@ -40,7 +40,7 @@ class Limit:
     names: tuple[str, ...]  # one for each limit
     BY_DRAW: ClassVar[dict[str, int]] = {}  # fields that may differ by draw, and their own axes
     caps_power: ClassVar[bool] = False  # whether more power can break it, so that some goes unspent
-    directions: ClassVar[Any] = None  # (draws, Nt, ·): what it adds to the subspace
+    directions: ClassVar[Any] = None  # (draws, bands or 1, Nt, ·): what it adds to the subspace
 
     def slack(self, point: Point) -> Real:
         """The logarithm of the factor by which each limit is met, shape (draws, limits)."""
@@ -179,10 +179,10 @@ class Bound(Limit):
 class Power(Limit):
     """Floors on ‖BᴴW‖²."""
 
-    B: Complex  # (draws, Nt, columns), side by side; in a `Problem`, (draws, bands, ·, columns)
+    B: Complex  # (draws, bands, Nt, columns), side by side; in a `Problem`, in the coordinates of Y
     widths: list[int]  # how many columns each limit has
     bound: Real  # (draws, limits)
-    BY_DRAW = {"B": 2, "bound": 1}
+    BY_DRAW = {"B": 3, "bound": 1}
     sign = 1
 
     @property
@@ -190,7 +190,7 @@ class Power(Limit):
         return self.B
 
     def within(self, coordinates: Complex) -> Self:
-        return replace(self, B=coordinates @ self.B[:, None])
+        return replace(self, B=coordinates @ self.B)
 
     def total(self, columns: Real) -> Real:
         """Add up each limit's columns."""

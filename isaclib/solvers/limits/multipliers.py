@@ -17,6 +17,7 @@ from .proofs import alone, contradict
 ROUNDS = 60
 ROUND_STEPS = 300  # at most, before the prices move
 STIFFEST = 20.0  # each ρ over its own price triples up to this, and on while progress is slow
+NOISY = 1e3  # a stiffness above this magnifies a climb's error into the prices
 MAX_PRICE = 1e9  # over the objective's terms: prices that pass it have run away
 CAUTION = 0.01  # of the objective's terms: what limits with no price yet count in a preconditioner
 MAX_GRADIENTS = 2**22  # entries a draw; beyond it, L-BFGS has to learn the penalties' curvature
@@ -119,7 +120,7 @@ class Estimate(NamedTuple):
 class State(NamedTuple):
     X: Complex  # the best beams that meet the limits or, if there were none, the last
     objective: Real
-    prices: Real  # that go with X
+    prices: Real  # the last estimate that can be trusted
     met: np.ndarray  # whether X meets the limits
     estimate: Estimate
     done: np.ndarray
@@ -141,7 +142,7 @@ class Multipliers(Method):
         zeros = np.zeros((len(X), len(problem.names)))
         X, a = from_below(problem, X) if problem.least_power else (X, zeros)
         point = problem.at(X)
-        best = X, point.objective, zeros, problem.met(point)
+        best = X, point.objective, a, problem.met(point)
         estimate = Estimate(X, a, zeros + 1, zeros + 1, np.maximum(scale, point.scale))
         hopeless, steps = alone(problem).min(axis=1) < 1, np.zeros(len(X), int)
         return State(*best, estimate, hopeless, steps > 0, steps, 0)
@@ -176,7 +177,8 @@ class Multipliers(Method):
         converged &= np.vecdot(a, slack) <= 3 * loss * scale
         wins = ~state.met | met & (point.objective > state.objective)
         X, objective = keep(wins, X, state.X), keep(wins, point.objective, state.objective)
-        prices, met = keep(wins | converged, a, state.prices), met | state.met
+        trusted = wins | converged | (stiffness.max(axis=1) < NOISY)
+        prices, met = keep(trusted, a, state.prices), met | state.met
         iterations, rounds = state.iterations + run.iterations, state.rounds + 1
         done = converged | (iterations >= self.max_iterations) | (rounds == ROUNDS)
         done |= a.sum(axis=1) > MAX_PRICE * scale

@@ -10,7 +10,7 @@ from ..loop import Run, climb
 from ..problem import Problem
 from ..search.starts import first_start
 from .asked import BUILT_IN
-from .kinds import sinr_limit
+from .kinds import Budget, sinr_limit
 from .multipliers import Multipliers
 from .proofs import alone, contradict, lower_bound, uplink_beams
 
@@ -76,7 +76,10 @@ def certify(problem: Problem, run: Run) -> Run:
     """Give the run a floor from its own prices or, where those fall short, from better ones."""
     run = run._replace(floor=lower_bound(problem, run.X, run.prices))
     if (loose := problem.met(problem.at(run.X)) & ~near_floor(problem, run)).any():
-        run.floor[loose] = np.maximum(run.floor[loose], lower_bound(*widened(problem.take(loose))))
+        wide, X, prices = widened(problem.take(loose))
+        run.floor[loose] = np.maximum(run.floor[loose], lower_bound(wide, X, prices))
+        certified = near_floor(problem, run)  # then the wider problem's prices are its own too
+        run.prices[loose & certified] = prices[certified[loose]]
     return run
 
 
@@ -117,7 +120,11 @@ def refusal(problem: Problem, run: Run, proved: bool, power: float, where: str, 
 
 def _blame(problem: Problem, run: Run) -> np.ndarray:
     """The limits that one draw's proof cannot do without; with no proof, those missed or dear."""
-    prices = run.prices.copy()
+    # The proof may not lean on what ceilings imply of the power, or it could do without them.
+    bare = [
+        replace(b, implied=b.implied + 1) if isinstance(b, Budget) else b for b in problem.limits
+    ]
+    problem, prices = replace(problem, limits=tuple(bare)), run.prices.copy()
     if not contradict(problem, run.X, prices)[0]:
         return (problem.slack(problem.at(run.X))[0] < 0) | (prices[0] > 1e-3 * prices.max())
     for i in np.argsort(prices[0]):
