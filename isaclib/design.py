@@ -96,7 +96,8 @@ class Design:
             + f" to {high:.4g}" * bool(high > low),
             "sum_rate": f"{rate:.4g} nats = {rate / np.log(2):.4g} bit/s/Hz",
             "rates": " ".join(f"{r:.3g}" for r in rates[:8]) + " …" * (users > 8) + " nats",
-            "crb_trace": f"{np.mean(self.crb_trace):.4g}",
+            "crb_trace": f"{np.mean(self.crb_trace):.4g}"
+            + " (it can mix metres and radians: read the diagonal of crb)" * len(bands),
         }
         for name in ("converged", "feasible"):
             flags = getattr(self, name)
