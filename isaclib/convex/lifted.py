@@ -209,8 +209,8 @@ def relax(
         cost = cost + rank[0] * (np.eye(n) - outers(directions))
     gains = outers(problem.H[0, 0])
     # Solve for Sⱼ⁻¹XⱼSⱼ⁻¹, which magnifies the directions in which a little power does much harm.
-    harm = (1 - np.eye(users, matrices)) / near.d[0, 0][:, None]
-    S = root(np.eye(n) + np.einsum("kj,kab->jab", harm, gains), -0.5)
+    leakage = (1 - np.eye(users, matrices)) / near.d[0, 0][:, None]
+    S = root(np.eye(n) + np.einsum("kj,kab->jab", leakage, gains), -0.5)
     D = root(near.inverse[0])  # DF̃D is the identity at `near`
     kernel = np.einsum("ps,qt,stab->pqab", D, D, problem.sensing.kernel[:, :, 0], optimize=True)
     kernel *= (2 - np.eye(p))[:, :, None, None]  # Φₚq stands for its mirror image too

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._types import Complex, Real
+from .._types import TINY, Complex, Real
 from ..scenario import Scenario
 from .geometry import Grid, directions, mirror, offsets
 
@@ -143,4 +143,4 @@ def _dot(A: Complex, B: Complex) -> Complex:
 def _solve(A: np.ndarray, B: np.ndarray) -> np.ndarray:
     """A⁻¹B for A ⪰ 0, with a ridge so that two estimates in one place do not fail their batch."""
     eye = np.eye(A.shape[-1])
-    return np.linalg.solve(A + eye * (1e-12 * np.abs(A) + 1e-200), B)
+    return np.linalg.solve(A + eye * (1e-12 * np.abs(A) + TINY), B)

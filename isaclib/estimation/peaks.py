@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from .._types import Real
+from .._types import TINY, Real
 from .geometry import distances, vectors
 from .likelihood import Fit, Likelihood
 
@@ -153,7 +153,7 @@ def _noise(echo: Likelihood) -> tuple[Real, Real]:
     spare = echo.samples - echo.kept
     measured = (echo.total - echo.inside) / np.maximum(spare, 1)
     power = np.where(spare >= 30, measured, echo.scenario.sensing_noise)
-    return np.maximum(power, 1e-11 * echo.total + 1e-300), np.where(spare >= 30, spare, 1e6)
+    return np.maximum(power, 1e-11 * echo.total + TINY), np.where(spare >= 30, spare, 1e6)
 
 
 def _excess(echo: Likelihood, best: Fit) -> Real:

@@ -111,6 +111,11 @@ class Rate(Limit):
     floor: Real  # (draws, limits)
     BY_DRAW = {"floor": 1}
 
+    @property
+    def asked(self) -> np.ndarray:
+        """Where there is a floor. On a draw where it is zero, it is stored as TINY."""
+        return self.floor > TINY
+
     def sinr(self, point: Point) -> Real:
         return np.expm1(point.rates[:, self.users]) + TINY
 

@@ -23,7 +23,7 @@ def safe_beams(problem: Problem) -> tuple[Complex, float]:
     They are zero if there are no floors, if no power suffices, or if there are several bands.
     """
     X, rate = np.zeros((*problem.H.shape[:3], problem.streams), complex), sinr_limit(problem)
-    if rate is None or X.shape[1] > 1 or not (asks := rate.floor[0] > 1e-100).any():
+    if rate is None or X.shape[1] > 1 or not (asks := rate.asked[0]).any():
         return X, 0.0
     users = rate.users[asks]
     if (beams := uplink_beams(problem.H[0, 0][:, users], rate.floor[0, asks])) is None:

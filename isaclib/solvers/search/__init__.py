@@ -45,7 +45,7 @@ def improve(method: Method, problem: Problem, best: Run, draws: np.ndarray, X: C
 def _with_floors(problem: Problem, sets: np.ndarray) -> np.ndarray:
     """Add the users who have a floor. With several bands they may still keep to some."""
     if (rate := sinr_limit(problem)) and sets.shape[1] == 1:
-        sets[..., rate.users] |= rate.floor[:, None, None] > 1e-100
+        sets[..., rate.users] |= rate.asked[:, None, None]
     return sets
 
 
