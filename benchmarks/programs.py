@@ -78,7 +78,7 @@ class Program:
             self._compile(basis, H.shape[1])
         for gain, h in zip(self.gains, H.T @ basis.conj(), strict=True):
             gain.value = np.outer(h, h.conj()) / self.scenario.comm_noise
-        options = {"eps": 1e-6} if self.solver == "SCS" else {"max_threads": 1}
+        options = {"eps": 1e-7} if self.solver == "SCS" else {"max_threads": 1}
         with warnings.catch_warnings():  # its accuracy is measured, against ours
             warnings.filterwarnings("ignore", "Solution may be inaccurate")
             value = self.problem.solve(self.solver, warm_start=False, **options)

@@ -4,7 +4,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from ._types import TINY, Complex
+from ._types import TINY, Complex, Real
 
 
 @lru_cache(maxsize=32)
@@ -18,6 +18,28 @@ def root(A: np.ndarray, power: float = 0.5) -> np.ndarray:
     values, U = np.linalg.eigh(A)
     values = np.maximum(values, 1e-16 * np.abs(values[..., -1:]) + TINY)
     return U * values[..., None, :] ** power @ U.conj().mT
+
+
+def top_eigenvalues(M: Complex, G: Complex) -> Real:
+    """For each column g of G, a bound from above on the eigenvalues of M + ggᴴ, tight to rounding.
+
+    One decomposition of M serves all. The largest eigenvalue is the λ above those of M at which
+    s = gᴴ(λI - M)⁻¹g is 1. Newton's method on 1/s nears it from below. Wherever that stops,
+    ggᴴ ⪯ s·(λI - M), which bounds what is left.
+    """
+    values, U = np.linalg.eigh(M)
+    gaps, w = (values[..., -1:] - values)[..., None, :], np.abs(G.conj().mT @ U) ** 2
+    rounding = 1e-15 * np.abs(values).max(axis=-1)[..., None, None] + TINY
+    rise = np.maximum((w - gaps).max(axis=-1, keepdims=True), rounding)  # of λ, above M's largest
+    for _ in range(100):  # usually a few: at worst, the rise doubles in a step
+        terms = w / (shifted := rise + gaps)
+        s = terms.sum(axis=-1, keepdims=True)
+        left = (s - 1).clip(0)
+        bound = values[..., None, -1:] + rise + left * shifted[..., :1] + rounding
+        if not (left > 1e-15).any():
+            break
+        rise = rise + s * left / (np.vecdot(terms, 1 / shifted)[..., None] + TINY)
+    return bound[..., 0]
 
 
 def outers(X: Complex) -> Complex:

@@ -142,7 +142,7 @@ def _run_block(task: Task, block: slice) -> tuple[Run, dict[str, Real], np.ndarr
     problem = full.without_crb() if goal in ("rate", "power") else full
 
     if task.init is None:
-        best = climb(method, problem, first_start(problem))
+        best = _first_climb(task, problem)
     else:
         best = _climb_from(task, problem, full, basis.conj().mT @ task.init[block] / scenario.power)
     if task.starts > 1:
@@ -161,6 +161,17 @@ def _run_block(task: Task, block: slice) -> tuple[Run, dict[str, Real], np.ndarr
     return best, score(full, W, best.X, plain, point) | {"feasible": met}, proved
 
 
+def _first_climb(task: Task, problem: Problem) -> Run:
+    """Climb from the default start, on the draws that Newton's method on the prices leaves."""
+    method = task.method
+    if task.goal not in ("crb", "power") or not (run := verdict.short_cut(method, problem)):
+        return climb(method, problem, first_start(problem))
+    if len(left := np.flatnonzero(~run.converged)):
+        rest = problem.take(left)
+        run = run.put(left, climb(method, rest, first_start(rest)))
+    return run
+
+
 def _search_and_judge(task: Task, problem: Problem, best: Run) -> tuple[Run, Point, np.ndarray]:
     """Search on the draws that may be poor. Return the run, its priced point, and what is proved.
 
@@ -169,17 +180,19 @@ def _search_and_judge(task: Task, problem: Problem, best: Run) -> tuple[Run, Poi
     """
     bands, limits = best.X.shape[1], problem.limits
     certified = task.goal in ("crb", "power") and all(limit.certifies(bands) for limit in limits)
-    proved = verdict.out_of_reach(problem, best) if limits else np.zeros(len(best.X), bool)
+    proved = np.zeros(len(best.X), bool)
+    if limits and not (task.name == "pqn" and best.converged.all()):  # else all are met
+        proved = verdict.out_of_reach(problem, best)
     if certified and task.name == "pqn":  # the relaxation brings its own
         best = verdict.certify(problem, best)
     point = at_prices(problem, best.X, best.prices).at(best.X)
     if task.searches:
-        poor = ~verdict.near_floor(problem, best) if certified else risky(problem, point)
+        poor = ~verdict.near_floor(problem, best, point) if certified else risky(problem, point)
         if (poor := np.where(problem.met(point), poor & best.converged, ~proved)).any():
             best = search(task.method, problem, best, poor)._replace(floor=best.floor)
             point = at_prices(problem, best.X, best.prices).at(best.X)
     if certified:
-        best = best._replace(converged=verdict.near_floor(problem, best))
+        best = best._replace(converged=verdict.near_floor(problem, best, point))
     return best, point, proved
 
 

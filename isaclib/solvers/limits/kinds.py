@@ -24,10 +24,11 @@ class Term(NamedTuple):
 
 
 class Cut(NamedTuple):
-    """An inequality Σⱼ xⱼᴴMⱼxⱼ ≥ level that all beams within the limits obey, for `proofs`."""
+    """An inequality Σⱼ (xⱼᴴMxⱼ + |gⱼᴴxⱼ|²) ≥ level that all beams within the limits obey."""
 
     level: Any = 0.0
-    M: Any = 0.0  # (draws, bands, 1, n, n) for all the streams, or with a matrix for each user
+    M: Any = 0.0  # (draws, bands, n, n)
+    G: Any = 0.0  # (draws, bands, n, ·): the gⱼ of the users with a floor, which only `Rate` has
 
 
 @dataclass(frozen=True)
@@ -100,7 +101,7 @@ def charge(problem: Problem, point: Point, prices: Real) -> Point:
 def square(problem: Problem, Q: Complex) -> Complex:
     """Q as the matrix M of a `Cut`."""
     draws, bands, n, _ = problem.H.shape
-    return problem.feasible.add_square(np.zeros((draws, bands, n, n), complex), Q)[:, :, None]
+    return problem.feasible.add_square(np.zeros((draws, bands, n, n), complex), Q)
 
 
 @dataclass(frozen=True)
@@ -132,13 +133,11 @@ class Rate(Limit):
 
         Over several bands, Jensen's inequality leaves only that the mean of signal/floor is ≥ 1.
         """
-        bands, h = problem.H.shape[1], problem.H.mT[:, :, self.users]
+        bands, h = problem.H.shape[1], problem.H[..., self.users]
         share = prices / point.d[:, :, self.users].mean(axis=1)
-        gains = share[:, None, :, None, None] * h[..., None] * h.conj()[..., None, :]
-        leak = gains * (bands == 1)
-        # A stream with no floor has only the last term, and so no larger an eigenvalue.
-        M = gains / self.floor[:, None, :, None, None] + leak - leak.sum(axis=2, keepdims=True)
-        return Cut(share.sum(axis=1), M)
+        leak = share * (bands == 1)
+        G = h * np.sqrt(share / self.floor + leak)[:, None, None]
+        return Cut(share.sum(axis=1), -h * leak[:, None, None] @ h.conj().mT, G)
 
     def certifies(self, bands: int) -> bool:
         return bands == 1
@@ -245,11 +244,14 @@ class Budget(Limit):
     BY_DRAW = {"implied": 0}
     caps_power = True
 
-    def slack(self, point: Point) -> Real:
+    @property
+    def most(self) -> Real:
         # Where the other ceilings imply it, as stations' budgets that add up to it do, it would
         # only take a share of their prices. It is then put out of the way, at ten times the budget.
-        most = np.where(self.implied > 1 + 1e-13, 1, 10)
-        return np.log(most / inner(point.Y, point.Y).ravel())[:, None]
+        return np.where(self.implied > 1 + 1e-13, 1.0, 10.0)
+
+    def slack(self, point: Point) -> Real:
+        return np.log(self.most / inner(point.Y, point.Y).ravel())[:, None]
 
     def term(self, problem: Problem, point: Point, prices: Real) -> Term:
         Y = point.Y

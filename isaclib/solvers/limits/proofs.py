@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 
+from ..._linalg import top_eigenvalues
 from ..._types import TINY, Complex, Real
 from ..feasible import Antennas
 from ..problem import Point, Problem
@@ -29,10 +30,10 @@ def _combine(
         gradient = problem.gradient(charge(problem, point, prices))
         mu = np.maximum(problem.feasible.dot(X, gradient), 0)
         level = level - (1 + ROUNDING) * mu.mean(axis=(1, 2, 3))
-        M = M - (mu * np.eye(X.shape[2]))[:, :, None]
-    values = np.linalg.eigvalsh(M).reshape(len(X), -1)
-    largest = np.maximum(values.max(axis=1), 0)
-    return level, largest * (1 + ROUNDING) + 1e-15 * np.abs(values).max(axis=1)
+        M = M - mu * np.eye(X.shape[2])
+    # A stream with no g has no larger an eigenvalue than one with.
+    G: Any = np.zeros_like(X[..., :1]) + sum(cut.G for cut in cuts)
+    return level, top_eigenvalues(np.asarray(M), G).max(axis=(1, 2), initial=0) * (1 + ROUNDING)
 
 
 def lower_bound(problem: Problem, X: Complex, prices: Real) -> Real:

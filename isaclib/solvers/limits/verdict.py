@@ -5,13 +5,15 @@ from dataclasses import replace
 import numpy as np
 
 from ..._types import Complex, Real
-from ..feasible import Antennas
-from ..loop import Run, climb
-from ..problem import Problem
-from ..search.starts import first_start
+from ..feasible import Antennas, inner
+from ..loop import Method, Run, climb, keep
+from ..problem import Point, Problem
+from ..search.starts import first_start, generic
 from .asked import BUILT_IN
+from .dual import dual_of
 from .kinds import Budget, sinr_limit
 from .multipliers import Multipliers
+from .newton import STEPS, Newton
 from .proofs import alone, contradict, lower_bound, uplink_beams
 
 OPTIMAL = 1e-3  # a CRB or a power this near to its floor counts as converged
@@ -64,23 +66,42 @@ def out_of_reach(problem: Problem, run: Run) -> np.ndarray:
     return proved
 
 
-def near_floor(problem: Problem, run: Run) -> np.ndarray:
-    """Whether the CRB, or the power, is as good as proved the least."""
-    value = -problem.at(run.X).objective
+def near_floor(problem: Problem, run: Run, point: Point) -> np.ndarray:
+    """Whether the power, or the CRB at the run's `point`, is as good as proved the least."""
     if problem.least_power:
-        return np.exp(value) <= run.floor * (1 + OPTIMAL) + 1e-20
-    return value <= run.floor * (1 + OPTIMAL)
+        return inner(run.X, run.X).ravel() <= run.floor * (1 + OPTIMAL) + 1e-20
+    return point.trace <= run.floor * (1 + OPTIMAL)
 
 
 def certify(problem: Problem, run: Run) -> Run:
     """Give the run a floor from its own prices or, where those fall short, from better ones."""
-    run = run._replace(floor=lower_bound(problem, run.X, run.prices))
-    if (loose := problem.met(problem.at(run.X)) & ~near_floor(problem, run)).any():
+    if not (bare := run.floor == -np.inf).any():  # `short_cut` has certified them all
+        return run
+    run.floor[bare] = lower_bound(problem.take(bare), run.X[bare], run.prices[bare])
+    point = problem.at(run.X)
+    if (loose := problem.met(point) & ~near_floor(problem, run, point)).any():
         wide, X, prices = widened(problem.take(loose))
         run.floor[loose] = np.maximum(run.floor[loose], lower_bound(wide, X, prices))
-        certified = near_floor(problem, run)  # then the wider problem's prices are its own too
+        certified = near_floor(problem, run, point)  # then the wider problem's prices are its own
         run.prices[loose & certified] = prices[certified[loose]]
     return run
+
+
+def short_cut(method: Method, problem: Problem) -> Run | None:
+    """Newton's method on the prices, if it applies. A draw converges only if met and certified."""
+    if not (dual := dual_of(problem)):
+        return None
+    newton = Newton(method.tol, min(method.max_iterations, STEPS), method.history)
+    X = np.tile(generic(problem.H.shape[2], problem.streams), (len(problem.H), 1, 1, 1))
+    try:  # where its equations have no solution, it can overflow or meet a singular matrix
+        with np.errstate(all="ignore"):
+            run = climb(newton, dual, X)
+    except np.linalg.LinAlgError:
+        return None
+    X, prices = keep(run.converged, run.X, X), keep(run.converged, run.prices, np.zeros(1))
+    run, point = run._replace(X=X, floor=lower_bound(problem, X, prices)), problem.at(X)
+    certified = problem.met(point) & near_floor(problem, run, point)
+    return run._replace(converged=run.converged & certified)
 
 
 def refusal(problem: Problem, run: Run, proved: bool, power: float, where: str, cure: str) -> str:
