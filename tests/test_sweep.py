@@ -503,3 +503,9 @@ def test_a_serial_sweep_needs_neither_scipy_nor_processes():
         assert abs(isac.estimate_targets(scenario, *echo, order="scenario")[0]) < 0.01
     """
     subprocess.run([sys.executable, "-c", program], check=True)
+
+
+def test_a_history_is_not_dropped_in_silence():
+    with pytest.warns(RuntimeWarning, match="no place for a history"):
+        rows = isac.sweep(PAPER, {"delta": [0.1]}, draws=2, history=True)
+    assert len(rows["objective"]) == 2

@@ -141,6 +141,8 @@ def sweep(
         splits.append(point.split(chunk_size(point, task, chunk)))
         cautions += task.cautions
     tqdm = require("tqdm.auto", "sweep").tqdm if progress else None
+    if options.get("history"):
+        cautions.append("a sweep's rows have no place for a history: call the solver itself for it")
     check.warn(*dict.fromkeys(cautions))
 
     done: list[Rows] = []
