@@ -24,8 +24,9 @@ def top_eigenvalues(M: Complex, G: Complex) -> Real:
     """For each column g of G, a bound from above on the eigenvalues of M + ggᴴ, tight to rounding.
 
     One decomposition of M serves all. The largest eigenvalue is the λ above those of M at which
-    s = gᴴ(λI - M)⁻¹g is 1. Newton's method on 1/s nears it from below. Wherever that stops,
-    ggᴴ ⪯ s·(λI - M), which bounds what is left.
+    s = gᴴ(λI - M)⁻¹g is 1. Newton's method on 1/s nears it from below, starting where one term of
+    s is 1 by itself. Wherever it stops, ggᴴ ⪯ s(λI - M), so that M + ggᴴ ⪯ λI + (s - 1)(λI - M).
+    The bound is thus λ plus any excess of s times the distance from λ to M's least eigenvalue.
     """
     values, U = np.linalg.eigh(M)
     gaps, w = (values[..., -1:] - values)[..., None, :], np.abs(G.conj().mT @ U) ** 2
@@ -35,11 +36,11 @@ def top_eigenvalues(M: Complex, G: Complex) -> Real:
         terms = w / (shifted := rise + gaps)
         s = terms.sum(axis=-1, keepdims=True)
         left = (s - 1).clip(0)
-        bound = values[..., None, -1:] + rise + left * shifted[..., :1] + rounding
+        bound = values[..., None, -1:] + rise + left * shifted[..., :1]
         if not (left > 1e-15).any():
             break
         rise = rise + s * left / (np.vecdot(terms, 1 / shifted)[..., None] + TINY)
-    return bound[..., 0]
+    return (bound + 4 * rounding + 4e-15 * w.sum(axis=-1, keepdims=True))[..., 0]
 
 
 def outers(X: Complex) -> Complex:

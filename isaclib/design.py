@@ -39,7 +39,8 @@ class Design:
     """The weight of the sum rate in `objective`: a float, or one a draw if an array was given."""
     history: Real | None = None
     """With `history=True`: the objective at the start and after each step, (..., steps + 1).
-    A draw that stops early repeats its last value. With limits, a step is a round of prices."""
+    A draw that stops early repeats its last value. With limits, a step moves the prices, and its
+    beams may not yet meet the limits."""
     inner_history: Real | None = None
     """With `history=True` and SGPI: the surrogate at the start of each outer step, where it equals
     the objective, and after each inner step, (..., steps, inner steps + 1)."""

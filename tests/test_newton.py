@@ -99,3 +99,12 @@ def test_the_bound_on_eigenvalues_holds_and_is_tight(scale, rank):
     exact = np.linalg.eigvalsh(M[:, None] + G.mT[..., None] * G.mT.conj()[..., None, :])[..., -1]
     found, size = top_eigenvalues(M, G), 100 * scale + np.abs(exact) + 1e-100
     assert (found >= exact - 1e-15 * size).all() and (found <= exact + 1e-13 * size).all()
+
+
+@pytest.mark.parametrize("other", [25.0, np.inf])
+def test_a_draw_whose_ceilings_imply_the_budget_is_the_same_beside_one_whose_do_not(other):
+    mixed = [replace(STATIONS[0], at_most=[10.0, other]), STATIONS[1]]
+    both = isac.minimize_crb(ONE, H[:2], 10, limits=mixed)
+    alone = isac.minimize_crb(ONE, H[0], 10, limits=STATIONS)
+    assert both.converged.all() and both.iterations[0] == alone.iterations
+    assert_allclose(both.W[0], alone.W, atol=1e-10)

@@ -152,11 +152,11 @@ def _run_block(task: Task, block: slice) -> tuple[Run, dict[str, Real], np.ndarr
 
     best, point, proved = _search_and_judge(task, problem, best)
     met = problem.met(point)
-    best = best._replace(converged=best.converged & met)
+    best = best._replace(converged=best.converged & met)  # beams that cheat can beat a floor
 
     if not task.marks and not met.all():
         _refuse(task, problem, best, proved, block.start, int(met.argmin()))
-    plain = point if problem is full and not limits else replace(full, least_power=False).at(best.X)
+    plain = point if problem is full else replace(full, least_power=False).at(best.X)
     W = basis @ best.X[..., : task.streams]
     return best, score(full, W, best.X, plain, point) | {"feasible": met}, proved
 
@@ -179,19 +179,19 @@ def _search_and_judge(task: Task, problem: Problem, best: Run) -> tuple[Run, Poi
     Otherwise it is poor if its users compete. One that misses a limit is poor unless it must.
     """
     bands, limits = best.X.shape[1], problem.limits
-    certified = task.goal in ("crb", "power") and all(limit.certifies(bands) for limit in limits)
+    certifiable = task.goal in ("crb", "power") and all(limit.certifies(bands) for limit in limits)
     proved = np.zeros(len(best.X), bool)
     if limits and not (task.name == "pqn" and best.converged.all()):  # else all are met
         proved = verdict.out_of_reach(problem, best)
-    if certified and task.name == "pqn":  # the relaxation brings its own
+    if certifiable and task.name == "pqn":  # the relaxation brings its own
         best = verdict.certify(problem, best)
     point = at_prices(problem, best.X, best.prices).at(best.X)
     if task.searches:
-        poor = ~verdict.near_floor(problem, best, point) if certified else risky(problem, point)
+        poor = ~verdict.near_floor(problem, best, point) if certifiable else risky(problem, point)
         if (poor := np.where(problem.met(point), poor & best.converged, ~proved)).any():
             best = search(task.method, problem, best, poor)._replace(floor=best.floor)
             point = at_prices(problem, best.X, best.prices).at(best.X)
-    if certified:
+    if certifiable:
         best = best._replace(converged=verdict.near_floor(problem, best, point))
     return best, point, proved
 

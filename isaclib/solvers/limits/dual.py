@@ -1,9 +1,13 @@
-"""The least power, or the least CRB under ceilings, in terms of the prices alone (Chapter 15).
+"""The least power, or the least CRB under ceilings, in terms of prices and signals (Chapter 15).
 
-Both goals and all their limits depend only on the powers z that are sent along some directions: the
-channels, each `towards`, and enough probes of the sensing directions to fix F. Let a unit of each
-power cost y, and let A = Σ yᵢdᵢdᵢᴴ over the directions, plus I for the least power. The cheapest
-beam that brings user k the signal pₖ is then along A⁻¹hₖ. So y and p, a few dozen numbers, fix X.
+Both goals and all their limits depend only on the powers z that are sent along some directions d:
+the channels, each `towards`, and enough `probes` to fix F. Let a unit of each power cost y, and let
+A = Σ yᵢdᵢdᵢᴴ, plus I for the least power. User k's floor γₖ charges yₖ, the chapter's ũₖ, for all
+that the user hears, and pays (1 + 1/γₖ)yₖ for its own signal. So the beam is stationary if
+
+    A xₖ = (1 + 1/γₖ) yₖ hₖ(hₖᴴxₖ).
+
+It is thus along A⁻¹hₖ. The costs y and the signals pₖ = |hₖᴴxₖ|², a few dozen numbers, fix X.
 """
 
 from dataclasses import dataclass, field
@@ -15,9 +19,10 @@ from ..._linalg import eye
 from ..._types import Complex, Real
 from ..feasible import Free
 from ..problem import Problem
+from .asked import NO_CEILING
 from .kinds import Bound, Ceiling, EchoFloor, Power, Rate
 
-MAX_DIRECTIONS = 128  # beyond it, their Gram matrix costs more than the rounds of `Multipliers`
+MAX_DIRECTIONS = 160  # a step's time and memory grow with their square
 RIDGE = 1e-12  # keeps A invertible when a direction has no price
 
 
@@ -30,11 +35,11 @@ class Layout(NamedTuple):
     """What all draws share.
 
     The powers z are the users', the radiated limits', and the probes'. The unknowns x are the
-    price of each limit, the probes' costs, and the signals p.
+    price of each limit, for a unit of power or of 1/CRB, then the probes' costs, and the signals p.
     """
 
     sums: Real  # (directions, powers): ones that add up each power's directions
-    costs: Real  # (unknowns, powers): y = x @ costs. A floor on a radiated power pays, with -1.
+    to_costs: Real  # (unknowns, powers): y = x @ to_costs. A radiated floor pays, with -1.
     sign: Real  # of each radiated limit: 1 for a floor, -1 for a ceiling
     fisher: Real  # (probes, p·p): F̃ = the prior + z @ fisher
     weights: Real  # (·, p, p): each CRB that is limited, and then the goal, is tr(weight F̃⁻¹)
@@ -53,9 +58,9 @@ class Dual(Problem):
     level: Real = field(kw_only=True)  # each limit's bound on an SINR, a 1/CRB or a power
     layout: Layout = field(kw_only=True)
 
-    def cheapest(self, x: Real) -> Complex:
+    def inverse_times_D(self, x: Real) -> Complex:
         """A⁻¹D."""
-        y = mix(x, self.layout.costs @ self.layout.sums.T)
+        y = mix(x, self.layout.to_costs @ self.layout.sums.T)
         A = self.D * y[:, None] @ self.Dh
         return np.linalg.inv(A + (self.least_power + RIDGE) * eye(A.shape[1])) @ self.D
 
@@ -73,7 +78,10 @@ class Dual(Problem):
 
 
 def probes(r: int) -> tuple[Complex, Complex]:
-    """r² directions whose powers z fix any Hermitian R, and the matrices Rₐ with R = Σ zₐRₐ."""
+    """r² directions whose powers z fix R = VᴴXXᴴV, and the matrices Rₐ with R = Σ zₐRₐ.
+
+    F is linear in R, and so in z. The probes' costs are the coordinates of -Q, of either sign.
+    """
     e, (i, j) = np.eye(r), np.triu_indices(r, 1)
     v = np.hstack([e, e[:, i] + e[:, j], e[:, i] + 1j * e[:, j]])
     outer = (v.T[:, :, None] * v.T.conj()[:, None]).reshape(r * r, -1)
@@ -92,13 +100,13 @@ def dual_of(problem: Problem) -> Dual | None:
         return None
     bounds = [limit for limit in others if isinstance(limit, Bound)]
     radiated = [limit for limit in others if isinstance(limit, Power)]
-    # The least power does not depend on the budget, nor does the CRB where the ceilings imply it.
-    if not problem.least_power and budget.most.min() == 1:
-        everywhere = np.broadcast_to(eye(n), (draws, 1, n, n))
-        radiated.append(Ceiling(budget.names, everywhere, [n], budget.most[:, None]))
-    widths = [1] * K + [width for limit in radiated for width in limit.widths] + [1] * r**2
-    if sum(widths) > MAX_DIRECTIONS:
+    if K + sum(limit.B.shape[-1] for limit in radiated) + r**2 + n > MAX_DIRECTIONS:
         return None
+    # The least power does not depend on the budget, nor does the CRB where the ceilings imply it.
+    if not problem.least_power and (binds := budget.most[:, None] == 1).any():
+        everywhere = np.broadcast_to(eye(n), (draws, 1, n, n))
+        radiated.append(Ceiling(budget.names, everywhere, [n], np.where(binds, 1, NO_CEILING)))
+    widths = [1] * K + [width for limit in radiated for width in limit.widths] + [1] * r**2
 
     (v, parts), powers = probes(r), len(widths)
     sign = np.array([limit.sign for limit in radiated for _ in limit.names])

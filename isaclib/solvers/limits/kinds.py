@@ -131,6 +131,7 @@ class Rate(Limit):
     def cut(self, problem: Problem, point: Point, prices: Real) -> Cut:
         """Signal/floor - interference ≥ 1, each weighed by u/d.
 
+        M charges every stream for what each user hears. gₖ pays that back, with signal/floor.
         Over several bands, Jensen's inequality leaves only that the mean of signal/floor is ≥ 1.
         """
         bands, h = problem.H.shape[1], problem.H[..., self.users]

@@ -36,9 +36,9 @@ def _combine(
     return level, top_eigenvalues(np.asarray(M), G).max(axis=(1, 2), initial=0) * (1 + ROUNDING)
 
 
-def lower_bound(problem: Problem, X: Complex, prices: Real) -> Real:
+def lower_bound(problem: Problem, X: Complex, prices: Real, point: Point | None = None) -> Real:
     """A number under tr F⁻¹, or under the least ‖X‖², for all beams that meet the limits."""
-    point, sensing = problem.at(X), problem.sensing
+    point, sensing = point or problem.at(X), problem.sensing
     # The trace is at least its tangent 2 tr F⁻¹ - tr(ΦF̃), which adds to the cuts in the same way.
     Phi = point.inverse @ sensing.weight @ point.inverse
     level = 2 * np.sum(sensing.weight * point.inverse, (1, 2)) - np.sum(sensing.prior * Phi, (1, 2))

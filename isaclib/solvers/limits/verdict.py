@@ -79,11 +79,11 @@ def certify(problem: Problem, run: Run) -> Run:
         return run
     run.floor[bare] = lower_bound(problem.take(bare), run.X[bare], run.prices[bare])
     point = problem.at(run.X)
-    if (loose := problem.met(point) & ~near_floor(problem, run, point)).any():
-        wide, X, prices = widened(problem.take(loose))
-        run.floor[loose] = np.maximum(run.floor[loose], lower_bound(wide, X, prices))
+    if (unproved := problem.met(point) & ~near_floor(problem, run, point)).any():
+        wide, X, prices = widened(problem.take(unproved))
+        run.floor[unproved] = np.maximum(run.floor[unproved], lower_bound(wide, X, prices))
         certified = near_floor(problem, run, point)  # then the wider problem's prices are its own
-        run.prices[loose & certified] = prices[certified[loose]]
+        run.prices[unproved & certified] = prices[certified[unproved]]
     return run
 
 
@@ -98,8 +98,10 @@ def short_cut(method: Method, problem: Problem) -> Run | None:
             run = climb(newton, dual, X)
     except np.linalg.LinAlgError:
         return None
+    # Failed draws get finite stand-ins, so that the bound can be found for the whole batch.
     X, prices = keep(run.converged, run.X, X), keep(run.converged, run.prices, np.zeros(1))
-    run, point = run._replace(X=X, floor=lower_bound(problem, X, prices)), problem.at(X)
+    point = problem.at(X)
+    run = run._replace(X=X, floor=lower_bound(problem, X, prices, point))
     certified = problem.met(point) & near_floor(problem, run, point)
     return run._replace(converged=run.converged & certified)
 
