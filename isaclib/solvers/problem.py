@@ -171,7 +171,8 @@ def reduce(
         stacked[..., :r], stacked[..., r:] = sensing.V, H
         if own:
             own = [np.broadcast_to(B, (draws, bands, *B.shape[2:])) for B in own]
-            stacked = np.concatenate([stacked, *own], axis=-1)
+            # U is complete after Nt columns, and R is needed only for the channels.
+            stacked = np.concatenate([stacked, *own], axis=-1)[..., : max(antennas, r + users)]
         U, R = np.linalg.qr(stacked, mode="reduced" if subspace else "complete")
         U[..., :r] = sensing.V  # QR returns V up to signs, which the next line takes out of R too
         R[..., :r, :] *= R.diagonal(0, -2, -1)[..., :r, None].real

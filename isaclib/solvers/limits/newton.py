@@ -28,7 +28,7 @@ REACH = 0.6  # the share of the way to a singular A that one step may go
 LOST = 1e12  # an error from which it does not come back
 GROWTH = 1.5  # the most nepers by which a price or a signal changes in a step
 # The first guess. The sensing will pay for some of the users' power, and raise their interference.
-FIRST_PRICE = 0.7  # of a user's floor, as a share of what it would cost with no sensing
+FIRST_PRICE = 0.6  # of a user's floor, as a share of what it would cost with no sensing
 FIRST_SIGNAL = 2.0  # times 1 + the floor
 FIRST_PAY = 0.9  # for power on the targets, as a share of its cost: at 1, A could be singular
 FAR = 1e-3  # a ceiling that even beams miss by this factor in amplitude starts with no price
