@@ -57,7 +57,7 @@ def against_scipy(scenario: isac.Scenario, H: np.ndarray) -> dict[str, float]:
 def ofdm_race() -> pd.DataFrame:
     """How many times longer SciPy takes. A faint target draws most of the power to a few bands."""
     sizes = [(16, 4, 30, 0.02), (16, 8, 30, 0.02), (64, 8, 30, 0.02)]
-    sizes += [(16, 4, 10, 0.02), (16, 4, 30, 0.002), (16, 4, 10, 0.002)]
+    sizes += [(16, 4, 10, 0.02), (16, 8, 10, 0.02), (16, 4, 30, 0.002), (16, 4, 10, 0.002)]
     rows = {
         f"Nt={n}, K={k}, {snr} dB, α={echo}": against_scipy(*case(n, k, 273, snr, echo))
         for n, k, snr, echo in sizes
